@@ -1,0 +1,59 @@
+"""Writing that leaves the old contents or the new, and never half of either."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """A scratch path beside `path`. The file or folder made there takes the place of `path` if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    _remove(scratch)
+    try:
+        yield scratch
+        if scratch.is_dir() and path.exists():
+            _swap_folders(scratch, path)
+        else:
+            _flush(scratch)
+            scratch.replace(path)
+    finally:
+        _remove(scratch)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Delete what killed writers left in `folder`. The caller holds a lock that keeps living writers out."""
+    for path in folder.glob(".*.partial"):
+        _remove(path)
+
+
+def _swap_folders(new: Path, path: Path) -> None:
+    """No system call replaces a full folder, so the old one steps aside until the new one is in place."""
+    old = path.replace(path.with_name(f".{path.name}.{os.getpid()}.old"))
+    try:
+        new.replace(path)
+    except BaseException:
+        old.replace(path)
+        raise
+    _remove(old)
+
+
+def _flush(path: Path) -> None:
+    if path.is_file():
+        with path.open("rb+") as file:
+            os.fsync(file.fileno())
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)

@@ -1,0 +1,139 @@
+"""Shape-function gradients at the integration points: computed once per problem, used for strain and force."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+import torch
+from jaxtyping import Float, Int
+from torch import Tensor
+
+from plasolver.errors import InputError
+from plasolver.mechanics.elements import Element, Rule
+from plasolver.mechanics.mesh import Mesh
+from plasolver.mechanics.scatter import scatter_add
+from plasolver.mechanics.tensors import (
+    Nodal,
+    Scalars,
+    TensorGroup,
+    Tensors,
+    add_spherical,
+    as_matrix,
+    join_cells,
+    symmetric_part,
+    trace,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Basis(TensorGroup):
+    """Cells of every type share one array: spare corners have no gradient, and spare points no weight.
+
+    `shares` splits each cell equally among its nodes.
+    """
+
+    cells: Int[Tensor, "corner cell"]
+    gradients: Float[Tensor, "corner dim point cell"]
+    weights: Scalars
+    shares: Float[Tensor, "corner cell"]
+    nodes: int
+    bbar: bool
+
+    @classmethod
+    def of(cls, mesh: Mesh, *, reduced: bool = False, bbar: bool = False, thickness: float = 1.0) -> "Basis":
+        corners, points = mesh.cells.shape[1], _most_points(mesh, reduced)
+        gradients = torch.zeros(corners, mesh.dim, points, len(mesh.cells), dtype=torch.float64)
+        weights = torch.zeros(points, len(mesh.cells), dtype=torch.float64)
+        for element, index, nodes in mesh.blocks():
+            at, rule_weights = _rule(element, reduced)
+            reference = torch.from_numpy(element.gradients(at))
+            jacobian = torch.einsum("jqa,cai->ijqc", reference, torch.from_numpy(mesh.points[nodes])).contiguous()
+            cofactors = _cofactors(jacobian)
+            determinant = (jacobian[0] * cofactors[0]).sum(0)
+            if (inverted := (determinant <= 0).any(0).numpy()).any():
+                raise InputError(
+                    f"{mesh.name_cells(index[inverted])}: clockwise or tangled. `Mesh.oriented()` turns clockwise cells."
+                )
+            physical = torch.einsum("jqa,ijqc->aiqc", reference, cofactors / determinant)
+            gradients[: element.size, :, : len(at), index] = physical
+            weights[: len(at), index] = thickness * determinant * torch.from_numpy(rule_weights)[:, None]
+        cells = torch.from_numpy(mesh.cells.T.copy())
+        shares = (cells >= 0) / torch.from_numpy(mesh.sizes).double()
+        return cls(torch.where(cells >= 0, cells, cells[0]), gradients, weights, shares, len(mesh.points), bbar)
+
+    @classmethod
+    def join(cls, parts: Sequence["Basis"]) -> "Basis":
+        """The disjoint union of several meshes."""
+        *offsets, nodes = accumulate((part.nodes for part in parts), initial=0)
+        return cls(
+            join_cells([part.cells + offset for part, offset in zip(parts, offsets, strict=True)]),
+            join_cells([part.gradients for part in parts]),
+            join_cells([part.weights for part in parts]),
+            join_cells([part.shares for part in parts]),
+            nodes,
+            parts[0].bbar,
+        )
+
+    @property
+    def dim(self) -> int:
+        return self.gradients.shape[1]
+
+    def gradient(self, field: Nodal) -> Float[Tensor, "dim dim point cell"]:
+        """Gather `field` to the cells' corners, and weight it by the shape-function gradients."""
+        gathered = field.T.gather(1, self.cells.flatten().expand(self.dim, -1)).unflatten(1, self.cells.shape)
+        gradient = gathered[:, 0, None, None] * self.gradients[0]
+        for corner in range(1, len(self.cells)):
+            gradient.addcmul_(gathered[:, corner, None, None], self.gradients[corner])
+        return gradient
+
+    def strain(self, displacement: Nodal) -> Tensors:
+        return self._average_dilatation(symmetric_part(self.gradient(displacement)))
+
+    def internal_force(self, stress: Tensors) -> Nodal:
+        """The weak divergence of `stress`: the integral of B^T sigma, scatter-added to the nodes."""
+        weighted = as_matrix(self._average_dilatation(stress) * self.weights)
+        forces = torch.stack([(weighted * gradient).sum((1, 2)) for gradient in self.gradients], 1)
+        return scatter_add(forces.flatten(1), self.cells.flatten(), self.nodes).T.contiguous()
+
+    def cell_integral(self, field: Float[Tensor, "*rest point cell"]) -> Float[Tensor, "*rest cell"]:
+        return (field * self.weights).sum(-2)
+
+    def cell_mean(self, field: Float[Tensor, "*rest point cell"]) -> Float[Tensor, "*rest cell"]:
+        return self.cell_integral(field) / self.weights.sum(0)
+
+    def lump(self, field: Float[Tensor, "*rest point cell"]) -> Float[Tensor, "*rest node"]:
+        """Each cell's integral of `field`, shared among its nodes. Over `lump` of one, it is a nodal mean."""
+        shared = self.cell_integral(field).unsqueeze(-2) * self.shares
+        return scatter_add(shared.flatten(-2), self.cells.flatten(), self.nodes)
+
+    def _average_dilatation(self, tensor: Tensors) -> Tensors:
+        """B-bar: give every point its cell's mean trace. The map is its own adjoint, so it serves stress too."""
+        if not self.bbar:
+            return tensor
+        dilatation = trace(tensor)
+        return add_spherical(tensor, (self.cell_mean(dilatation) - dilatation) / 3)
+
+
+def shape_values(mesh: Mesh, reduced: bool) -> Float[np.ndarray, "corner point cell"]:
+    """The shape functions at the points of `Basis.of(mesh)`. A spare point repeats the cell's last."""
+    points = _most_points(mesh, reduced)
+    table = np.zeros((mesh.cells.shape[1], points, mesh.cells.shape[1] + 1))
+    for element, _, _ in mesh.blocks():
+        values = element.values(_rule(element, reduced)[0]).T
+        table[: element.size, :, element.size] = np.pad(values, ((0, 0), (0, points - values.shape[1])), "edge")
+    return table[:, :, mesh.sizes]
+
+
+def _rule(element: Element, reduced: bool) -> Rule:
+    return element.reduced_rule if reduced and element.reduced_rule else element.rule
+
+
+def _most_points(mesh: Mesh, reduced: bool) -> int:
+    return max(len(_rule(element, reduced)[1]) for element, _, _ in mesh.blocks())
+
+
+def _cofactors(matrix: Float[Tensor, "dim dim *rest"]) -> Float[Tensor, "dim dim *rest"]:
+    if len(matrix) == 2:
+        return torch.stack([matrix[1, 1], -matrix[1, 0], -matrix[0, 1], matrix[0, 0]]).unflatten(0, (2, 2))
+    return torch.linalg.cross(matrix.roll(-1, 0), matrix.roll(-2, 0), dim=1)

@@ -1,0 +1,145 @@
+"""Boundary conditions and a history, reduced to fixed patterns and a table of their factors."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from plasolver.errors import InputError, located, suggest
+from plasolver.mechanics.conditions import Condition, Displacement, Force, Pressure, Scaled, Value
+from plasolver.mechanics.mesh import Mesh
+from plasolver.mechanics.selection import AXES, describe_node, match_name, select_facets, select_nodes
+from plasolver.mechanics.surface import surface_integrals
+
+
+@dataclass(frozen=True, eq=False)
+class Loading:
+    """At each step, prescribed displacement and external force are `factors[step]` times their patterns.
+
+    A channel is a history column that is in use, or the constant (named ""). `support_of` is the index of the first
+    boundary condition that prescribes an unknown, and -1 where the unknown is free.
+    """
+
+    channels: tuple[str, ...]
+    factors: Float[np.ndarray, "step channel"]
+    displacement: Float[np.ndarray, "channel node dim"]
+    force: Float[np.ndarray, "channel node dim"]
+    support_of: Int[np.ndarray, "node dim"]
+
+    @property
+    def fixed(self) -> Bool[np.ndarray, "node dim"]:
+        return self.support_of >= 0
+
+
+class LoadingBuilder:
+    """Collects conditions, one at a time, into a `Loading`."""
+
+    def __init__(self, mesh: Mesh, history: Mapping[str, np.ndarray], thickness: float) -> None:
+        self.mesh, self.history, self.thickness = mesh, history, thickness
+        self.columns = {"": np.ones(max(map(len, history.values()), default=1)), **history}
+        self.displacement: dict[str, np.ndarray] = defaultdict(lambda: np.zeros_like(mesh.points))
+        self.force: dict[str, np.ndarray] = defaultdict(lambda: np.zeros_like(mesh.points))
+        self.support_of = np.full(mesh.points.shape, -1)
+
+    def add(self, index: int, condition: Condition) -> None:
+        with located(f"boundary[{index}]"):
+            if isinstance(condition, Displacement):
+                self._add_support(index, condition)
+            elif isinstance(condition, Force):
+                nodes = select_nodes(self.mesh, condition.where)
+                for axis, (channel, density) in enumerate(self._vector(condition.force, "force")):
+                    self.force[channel][nodes, axis] += density[nodes]
+            elif isinstance(condition, Pressure):
+                facets = select_facets(self.mesh, condition.where)
+                channel, density = self._value(condition.pressure)
+                self.force[channel] -= self.thickness * surface_integrals(self.mesh, facets, density)[1]
+            else:
+                facets = select_facets(self.mesh, condition.where)
+                for axis, (channel, density) in enumerate(self._vector(condition.traction, "traction")):
+                    self.force[channel][:, axis] += self.thickness * surface_integrals(self.mesh, facets, density)[0]
+
+    def add_body_force(
+        self,
+        vector: Sequence[Value],
+        shapes: Float[np.ndarray, "corner point cell"],
+        weights: Float[np.ndarray, "point cell"],
+    ) -> None:
+        cells = np.where(self.mesh.cells >= 0, self.mesh.cells, self.mesh.cells[:, :1]).T
+        with located("body_force"):
+            for axis, (channel, density) in enumerate(self._vector(vector, "it")):
+                at_points = np.einsum("aqc,ac->qc", shapes, density[cells]) * weights
+                np.add.at(self.force[channel][:, axis], cells, np.einsum("aqc,qc->ac", shapes, at_points))
+
+    def finish(self, substeps: int) -> Loading:
+        """Each row is reached in `substeps` equal increments. Beside a history, constants act in full at once."""
+        channels = tuple(name for name in self.columns if self._is_used(name)) or ("",)
+        rows = np.column_stack([self.columns[name] for name in channels])
+        before = np.vstack([[name == "" for name in channels], rows[:-1]])
+        if not self.history:
+            before = 0 * before
+        shares = np.arange(1, substeps + 1)[:, None] / substeps
+        factors = ((1 - shares) * before[:, None] + shares * rows[:, None]).reshape(-1, len(channels))
+        displacement, force = (np.stack([part[name] for name in channels]) for part in (self.displacement, self.force))
+        if not (np.isfinite(displacement).all() and np.isfinite(force).all()):
+            raise InputError("boundary: a field that a condition uses is NaN or infinite on its nodes. Mend the field.")
+        return Loading(channels, factors, displacement, force, self.support_of)
+
+    def _is_used(self, channel: str) -> bool:
+        return any(channel in part and part[channel].any() for part in (self.displacement, self.force))
+
+    def _add_support(self, index: int, support: Displacement) -> None:
+        values = (support.ux, support.uy, support.uz)
+        if all(value is None for value in values) or (self.mesh.dim == 2 and support.uz is not None):
+            raise InputError(
+                f"a support prescribes one or more of {', '.join('u' + a for a in AXES[: self.mesh.dim])}."
+            )
+        nodes = select_nodes(self.mesh, support.where)
+        for axis, value in enumerate(values):
+            if value is not None:
+                channel, density = self._value(value)
+                taken = self.support_of[nodes, axis] >= 0
+                self._check_agreement(nodes[taken], axis, channel, density)
+                self.displacement[channel][nodes[~taken], axis] = density[nodes[~taken]]
+                self.support_of[nodes[~taken], axis] = index
+
+    def _check_agreement(self, nodes: np.ndarray, axis: int, channel: str, density: np.ndarray) -> None:
+        new = np.outer(self.columns[channel], density[nodes])
+        terms = (np.outer(self.columns[name], pattern[nodes, axis]) for name, pattern in self.displacement.items())
+        old = sum(terms, np.zeros_like(new))
+        size = np.abs(self.columns[channel]).max() * np.nanmax(np.abs(density))
+        if (differs := np.abs(new - old) > 1e-9 * size).any():
+            row, at = np.argwhere(differs)[0]
+            raise InputError(
+                f"u{AXES[axis]} of {describe_node(self.mesh, nodes[at])} is {new[row, at]:g} here but {old[row, at]:g} "
+                f"in boundary[{self.support_of[nodes[at], axis]}] (step {row + 1}). Make them equal, or drop one."
+            )
+
+    def _vector(self, vector: Sequence[Value], name: str) -> list[tuple[str, np.ndarray]]:
+        if isinstance(vector, str) or not hasattr(vector, "__len__") or len(vector) != self.mesh.dim:
+            raise InputError(f"{name} needs a list of {self.mesh.dim} components, not {vector!r}.")
+        return [self._value(component) for component in vector]
+
+    def _value(self, value: Value) -> tuple[str, Float[np.ndarray, " node"]]:
+        """The channel that scales `value`, and its pattern."""
+        value = value if isinstance(value, Scaled) else Scaled(times=value)
+        density = value.factor * (np.ones(len(self.mesh.points)) if value.field is None else self._field(value.field))
+        if not isinstance(value.times, str):
+            if not np.isfinite(value.times):
+                raise InputError(f"a value is {'NaN' if np.isnan(value.times) else 'infinite'}. Give a finite number.")
+            return "", value.times * density
+        column = match_name(value.times, self.history)
+        if column is None:
+            hint = suggest(value.times, self.history, "Its columns")
+            raise InputError(f'"{value.times}" is neither a number nor a column of the history. {hint}')
+        return column, density
+
+    def _field(self, wanted: str) -> Float[np.ndarray, " node"]:
+        name = match_name(wanted, self.mesh.node_fields)
+        if name is None:
+            raise InputError(f'the mesh has no point field "{wanted}". {suggest(wanted, self.mesh.node_fields)}')
+        field = np.asarray(self.mesh.node_fields[name], dtype=float)
+        if field.size != len(self.mesh.points):
+            raise InputError(f'the field "{name}" has shape {field.shape}; it needs one number for each node.')
+        return field.ravel()

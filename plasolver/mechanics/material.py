@@ -1,0 +1,113 @@
+"""A material as a user states it, and its values at the integration points."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import torch
+from jaxtyping import Float
+
+from plasolver.errors import InputError, located, suggest
+from plasolver.mechanics.hardening import Hardening, Linear, Tabulated
+from plasolver.mechanics.mesh import Mesh
+from plasolver.mechanics.plasticity import Plasticity
+from plasolver.mechanics.selection import Where, match_name, select_cells
+
+PARAMETERS = ("E", "nu", "yield_stress", "H", "C")
+# An infinite yield stress would put NaN into the energy; this multiple of E is never reached either.
+NEVER_YIELDS = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Material:
+    """Each parameter is a number, or the name of a node or cell field of the mesh.
+
+    `H` and `C` are the isotropic and kinematic moduli. A `Tabulated` law takes the place of `yield_stress` and `H`.
+    An infinite `yield_stress` makes the material elastic. `where` names its cells; by default it has them all.
+    """
+
+    E: float | str
+    nu: float | str
+    yield_stress: float | str | None = None
+    H: float | str = 0.0
+    C: float | str = 0.0
+    hardening: Hardening = field(default_factory=Linear)
+    where: Where | None = None
+
+    def parameters(self) -> dict[str, float | str]:
+        values = {name: getattr(self, name) for name in PARAMETERS}
+        if not isinstance(self.hardening, Hardening):
+            raise InputError(
+                f"hardening must be Linear(), Saturating(rate) or Tabulated(table), not {self.hardening!r}."
+            )
+        if not isinstance(self.hardening, Tabulated):
+            if self.yield_stress is None:
+                raise InputError(
+                    "yield_stress is missing. Give it (.inf for an elastic material) or a hardening table."
+                )
+            return values
+        if self.yield_stress is not None or self.H != 0:
+            raise InputError("a hardening table takes the place of yield_stress and H. Remove those, or the table.")
+        return values | {"yield_stress": self.hardening.table[0][1], "H": 1.0}
+
+
+def plasticity_of(
+    mesh: Mesh, materials: Sequence[Material], shapes: Float[np.ndarray, "corner point cell"]
+) -> Plasticity:
+    """Interpolate each parameter to the points by the shape functions, and only then form the moduli."""
+    values = {name: np.zeros(shapes.shape[1:]) for name in PARAMETERS}
+    owner = np.full(len(mesh.cells), -1)
+    for index, material in enumerate(materials):
+        with located(f"material[{index}]" if len(materials) > 1 else "material"):
+            cells = select_cells(mesh, material.where)
+            if len(taken := cells[owner[cells] >= 0]):
+                raise InputError(
+                    f"material[{owner[taken[0]]}] already has {mesh.name_cells(taken)}. Use sets that do not overlap."
+                )
+            owner[cells] = index
+            for name, value in material.parameters().items():
+                with located(name):
+                    values[name][:, cells] = _checked(name, _at_points(mesh, value, shapes, cells))
+    if (owner < 0).any():
+        sets = [name for name, cells in mesh.cell_sets.items() if (owner[cells] < 0).any()]
+        remedy = f"Add one for: {', '.join(sets)}." if sets else "Add one whose `where` covers the rest."
+        raise InputError(f"material: none is given for {mesh.name_cells(owner < 0)}. {remedy}")
+    E, nu, yield_stress, H, C = (torch.from_numpy(values[name]) for name in PARAMETERS)
+    laws = tuple(dict.fromkeys(material.hardening for material in materials))
+    law_of = torch.tensor([laws.index(material.hardening) for material in materials])[owner]
+    bulk, shear = E / (3 - 6 * nu), E / (2 + 2 * nu)
+    return Plasticity(bulk, shear, torch.minimum(yield_stress, NEVER_YIELDS * E), H, C, laws, law_of)
+
+
+def _at_points(mesh: Mesh, value: float | str, shapes: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    if not isinstance(value, str):
+        if np.ndim(value):
+            raise InputError("give one number, or put the array into the mesh as a field and give its name.")
+        return np.array(value, dtype=float)
+    fields = {**mesh.node_fields, **mesh.cell_fields}
+    name = match_name(value, fields)
+    if name is None:
+        raise InputError(f'"{value}" is neither a number nor a field of the mesh. {suggest(value, fields, "Fields")}')
+    if name in mesh.node_fields and name in mesh.cell_fields:
+        raise InputError(f'"{name}" is both a point field and a cell field of the mesh. Rename one of them.')
+    data, count = np.asarray(fields[name], dtype=float), len(mesh.cells if name in mesh.cell_fields else mesh.points)
+    if data.size != count:
+        raise InputError(f'the field "{name}" has shape {data.shape}; it needs {count} numbers, one to an entry.')
+    if name in mesh.cell_fields:
+        return data.ravel()[cells]
+    corners = np.where(mesh.cells[cells] >= 0, data.ravel()[mesh.cells[cells]], 0)
+    return np.einsum("aqc,ca->qc", shapes[:, :, cells], corners)
+
+
+def _checked(name: str, values: np.ndarray) -> np.ndarray:
+    if name == "nu":
+        valid, rule = (values > -1) & (values < 0.5), "above -1 and below 0.5 (near 0.5, use `element: bbar`)"
+    elif name == "yield_stress":
+        valid, rule = values > 0, "positive"
+    elif name == "E":
+        valid, rule = (values > 0) & np.isfinite(values), "positive and finite"
+    else:
+        valid, rule = (values >= 0) & np.isfinite(values), "zero or positive, and finite"
+    if not valid.all():
+        raise InputError(f"must be {rule}, but is {values[~valid].flat[0]:g}.".replace("is nan", "is NaN"))
+    return values

@@ -1,0 +1,126 @@
+"""A mesh of solid cells, with its named sets and fields."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from plasolver.errors import InputError, listing
+from plasolver.mechanics.elements import ELEMENTS, Element
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Nodes and solid cells.
+
+    `cells` has a row of node indices for each cell, in VTK's node order; where cell types are mixed, short rows
+    end in -1. A facet is a pair of a cell and one of its element's faces. `cell_labels` holds the numbers that the
+    cells have in their file, for messages.
+    """
+
+    points: Float[np.ndarray, "node dim"]
+    cells: Int[np.ndarray, "cell corner"]
+    node_sets: Mapping[str, Int[np.ndarray, " _"]] = field(default_factory=dict)
+    cell_sets: Mapping[str, Int[np.ndarray, " _"]] = field(default_factory=dict)
+    facet_sets: Mapping[str, Int[np.ndarray, "_ 2"]] = field(default_factory=dict)
+    node_fields: Mapping[str, Float[np.ndarray, "node ..."]] = field(default_factory=dict)
+    cell_fields: Mapping[str, Float[np.ndarray, "cell ..."]] = field(default_factory=dict)
+    cell_labels: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "points", np.ascontiguousarray(self.points, dtype=np.float64))
+        object.__setattr__(self, "cells", np.ascontiguousarray(self.cells, dtype=np.int64))
+        if self.points.ndim != 2 or self.dim not in (2, 3) or self.cells.ndim != 2 or not self.cells.size:
+            raise InputError("a mesh needs points of shape (nodes, 2 or 3) and cells of shape (cells, nodes per cell).")
+        if not np.isfinite(self.points).all():
+            raise InputError("some node coordinates are NaN or infinite. Correct them in the mesh.")
+        if self.cells.max() >= len(self.points) or self.cells.min() < -1:
+            raise InputError(f"cells refer to nodes that do not exist: indices run from 0 to {len(self.points) - 1}.")
+        for size in np.unique(self.sizes):
+            if (self.dim, size) not in ELEMENTS:
+                known = [element.name for element in ELEMENTS.values() if element.dim == self.dim]
+                raise InputError(f"no {self.dim}D cell has {size} nodes. Mesh with: {listing(known)}.")
+
+    @property
+    def dim(self) -> int:
+        return self.points.shape[1]
+
+    @cached_property
+    def sizes(self) -> Int[np.ndarray, " cell"]:
+        """The number of nodes of each cell."""
+        return (self.cells >= 0).sum(1)
+
+    @cached_property
+    def extent(self) -> float:
+        """The longest side of the bounding box."""
+        return float(np.ptp(self.points, axis=0).max())
+
+    @property
+    def measure(self) -> float:
+        """The area or volume."""
+        determinants = ((self.determinants(e, nodes), e.rule[1]) for e, _, nodes in self.blocks())
+        return float(sum((np.abs(values) @ weights).sum() for values, weights in determinants))
+
+    def blocks(self) -> Iterator[tuple[Element, Int[np.ndarray, " some"], Int[np.ndarray, "some corner"]]]:
+        """For each cell type: its element, the indices of its cells, and their nodes."""
+        for size in np.unique(self.sizes):
+            index = np.flatnonzero(self.sizes == size)
+            yield ELEMENTS[self.dim, size], index, self.cells[index, :size]
+
+    def determinants(self, element: Element, nodes: np.ndarray) -> Float[np.ndarray, "some point"]:
+        """The Jacobian determinants of the cells with these `nodes`, at the points of the full rule."""
+        return np.linalg.det(np.einsum("jqa,cai->cqij", element.gradients(element.rule[0]), self.points[nodes]))
+
+    def oriented(self) -> "Mesh":
+        """This mesh with its clockwise cells turned. Tangled and flat cells are refused."""
+        cells, facet_sets = self.cells.copy(), {name: np.array(facets) for name, facets in self.facet_sets.items()}
+        tangled = np.zeros(len(cells), dtype=bool)
+        for element, index, nodes in self.blocks():
+            determinants = self.determinants(element, nodes)
+            tiny = 1e-12 * np.ptp(self.points[nodes], axis=1).max(1, keepdims=True) ** self.dim
+            clockwise = (determinants < -tiny).all(1)
+            tangled[index] = ~clockwise & ~(determinants > tiny).all(1)
+            cells[index[clockwise], : element.size] = nodes[clockwise][:, element.mirrored]
+            turned = [{element.mirrored[node] for node in face} for face in element.faces]
+            renumbered = np.array([turned.index(set(face)) for face in element.faces])
+            for facets in facet_sets.values():
+                affected = np.isin(facets[:, 0], index[clockwise])
+                facets[affected, 1] = renumbered[facets[affected, 1]]
+        if tangled.any():
+            raise InputError(f"{self.name_cells(tangled)}: tangled or flat. Correct the node order, or mesh again.")
+        return replace(self, cells=cells, facet_sets=facet_sets)
+
+    def name_cells(self, which: np.ndarray) -> str:
+        """The cells picked by `which`, as their file numbers them."""
+        labels = (np.arange(len(self.cells)) if self.cell_labels is None else self.cell_labels)[which]
+        return f"cell{'s' * (len(labels) > 1)} {listing(labels)}"
+
+    def facet_nodes(self, facets: Int[np.ndarray, "facet 2"]) -> Int[np.ndarray, "facet corner"]:
+        """The nodes of `facets`, ordered so that their normals point out of the cell; short rows end in -1."""
+        elements = [ELEMENTS[self.dim, size] for size in np.unique(self.sizes)]
+        nodes = np.full((len(facets), max(len(element.faces[0]) for element in elements)), -1)
+        for element in elements:
+            rows = np.flatnonzero(self.sizes[facets[:, 0]] == element.size)
+            faces = np.array(element.faces)[facets[rows, 1]]
+            nodes[rows, : faces.shape[1]] = self.cells[facets[rows, :1], faces]
+        return nodes
+
+    def facets(self) -> Int[np.ndarray, "facet 2"]:
+        """Every face of every cell, so those inside the body twice."""
+        pairs = [(index, face) for element, index, _ in self.blocks() for face in range(len(element.faces))]
+        return np.concatenate([np.column_stack([index, np.full(len(index), face)]) for index, face in pairs])
+
+    @cached_property
+    def surface(self) -> Int[np.ndarray, "facet 2"]:
+        """The facets that belong to one cell only."""
+        facets = self.facets()
+        keys = np.sort(self.facet_nodes(facets), axis=1)
+        order = np.lexsort(keys.T)
+        differs = np.r_[True, (keys[order[1:]] != keys[order[:-1]]).any(1), True]
+        return facets[order[differs[:-1] & differs[1:]]]
+
+    def surface_within(self, nodes: Int[np.ndarray, " some"]) -> Int[np.ndarray, "facet 2"]:
+        """The surface facets all of whose nodes are among `nodes`."""
+        return self.surface[np.isin(self.facet_nodes(self.surface), np.r_[nodes, -1]).all(1)]

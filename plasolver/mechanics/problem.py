@@ -1,0 +1,109 @@
+"""The one description of an analysis, whether a case drew it or a user wrote it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from plasolver.errors import InputError, located, suggest
+from plasolver.mechanics.basis import Basis, shape_values
+from plasolver.mechanics.body import Body
+from plasolver.mechanics.conditions import Condition, Value
+from plasolver.mechanics.loading import Loading, LoadingBuilder
+from plasolver.mechanics.material import Material, plasticity_of
+from plasolver.mechanics.mesh import Mesh
+from plasolver.mechanics.restraint import check_restraint
+
+ELEMENT_KINDS = ("standard", "bbar", "reduced")
+MOST_STEPS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A mesh, its materials, its boundary conditions, and a history with one row for each step.
+
+    The fields are those of the problem file. `body` and `loading` are the discretised problem; they are built, and
+    the input is checked against the mesh, on first use or by `check()`.
+    """
+
+    mesh: Mesh
+    material: Material | Sequence[Material]
+    boundary: Sequence[Condition]
+    history: Mapping[str, Any] = field(default_factory=dict)
+    body_force: Sequence[Value] | None = None
+    analysis: str | None = None
+    thickness: float = 1.0
+    element: str = "standard"
+    substeps: int = 1
+
+    def __post_init__(self) -> None:
+        with located("history"):
+            object.__setattr__(self, "history", _checked_history(self.history))
+        if self.element not in ELEMENT_KINDS:
+            raise InputError(f'element: "{self.element}" is unknown. {suggest(self.element, ELEMENT_KINDS, "Choose")}')
+        if self.element == "reduced" and not any(element.reduced_rule for element, _, _ in self.mesh.blocks()):
+            raise InputError("element: `reduced` needs quad8 or hex20 cells, and the mesh has none. Use `bbar`.")
+        if self.mesh.dim == 3 and (self.analysis is not None or self.thickness != 1):
+            raise InputError("`analysis` and `thickness` apply to a 2D mesh, and this one is 3D. Remove them.")
+        if self.analysis not in (None, "plane_strain"):
+            raise InputError(f'analysis: "{self.analysis}" is not supported. Choose: plane_strain.')
+        if not 0 < self.thickness < math.inf:
+            raise InputError(f"thickness: must be a positive number, not {self.thickness}.")
+        if not isinstance(self.substeps, int | np.integer) or self.substeps < 1:
+            raise InputError(f"substeps: must be a whole number of at least 1, not {self.substeps}.")
+        if self.rows * self.substeps > MOST_STEPS:
+            raise InputError(
+                f"history rows times substeps is {self.rows * self.substeps:,}, past the limit of {MOST_STEPS:,} steps."
+            )
+
+    @property
+    def materials(self) -> Sequence[Material]:
+        return [self.material] if isinstance(self.material, Material) else self.material
+
+    @property
+    def rows(self) -> int:
+        return max(map(len, self.history.values()), default=1)
+
+    @cached_property
+    def body(self) -> Body:
+        """In float64, on the CPU."""
+        reduced = self.element == "reduced"
+        with located("mesh"):
+            basis = Basis.of(self.mesh, reduced=reduced, bbar=self.element == "bbar", thickness=self.thickness)
+        return Body(basis, plasticity_of(self.mesh, self.materials, shape_values(self.mesh, reduced)))
+
+    @cached_property
+    def loading(self) -> Loading:
+        builder = LoadingBuilder(self.mesh, self.history, self.thickness)
+        for index, condition in enumerate(self.boundary):
+            builder.add(index, condition)
+        if self.body_force is not None:
+            shapes = shape_values(self.mesh, self.element == "reduced")
+            builder.add_body_force(self.body_force, shapes, self.body.basis.weights.numpy())
+        loading = builder.finish(self.substeps)
+        check_restraint(self.mesh, loading.fixed)
+        return loading
+
+    def check(self) -> None:
+        """Raise `InputError` if the problem cannot be solved as it is stated."""
+        _ = self.body, self.loading
+
+
+def _checked_history(history: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    columns = {}
+    for name, values in history.items():
+        try:
+            columns[name] = column = np.asarray(values, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(f'the column "{name}" holds something that is not a number.') from None
+        if not name or column.ndim != 1 or not len(column):
+            raise InputError(f'the column "{name}" needs a name and a list of numbers, one for each step.')
+        if not np.isfinite(column).all():
+            raise InputError(f'"{name}" is NaN or infinite in row {np.isfinite(column).argmin() + 1}. Give a number.')
+    if len({len(column) for column in columns.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(column)}" for name, column in columns.items())
+        raise InputError(f"the columns differ in length: {lengths}. Give each a value in every row.")
+    return columns

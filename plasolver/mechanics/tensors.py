@@ -1,0 +1,96 @@
+"""Symmetric tensors in Mandel's notation, and dataclasses of torch tensors.
+
+The components are xx, yy, zz, xy, and in 3D then yz, xz. Shear components carry a factor of sqrt(2), so a double
+contraction is a dot product. The component axis comes first and the cell axis last: a scalar field then broadcasts
+against a tensor field, and every operation runs along contiguous memory.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+Scalars = Float[Tensor, "point cell"]
+Tensors = Float[Tensor, "component point cell"]
+Nodal = Float[Tensor, "node dim"]
+
+SHEARS = {2: ((0, 1),), 3: ((0, 1), (1, 2), (0, 2))}
+ROOT_HALF = math.sqrt(0.5)
+
+
+def trace(tensor: Tensor) -> Tensor:
+    return tensor[:3].sum(0)
+
+
+def add_spherical(tensor: Tensor, scalar: Tensor) -> Tensor:
+    """`tensor` + `scalar` I."""
+    return torch.cat([tensor[:3] + scalar, tensor[3:]])
+
+
+def deviator(tensor: Tensor) -> Tensor:
+    return add_spherical(tensor, trace(tensor) / -3)
+
+
+def contract(first: Tensor, second: Tensor) -> Tensor:
+    return (first * second).sum(0)
+
+
+def mises(tensor: Tensor) -> Tensor:
+    """sqrt(3/2) times the norm of the deviator."""
+    return (1.5 * deviator(tensor).square().sum(0)).sqrt()
+
+
+def plain_components(tensor: Tensor) -> Tensor:
+    """The tensor's own components, without Mandel's factor."""
+    return torch.cat([tensor[:3], tensor[3:] * ROOT_HALF])
+
+
+def symmetric_part(matrix: Float[Tensor, "dim dim *rest"]) -> Float[Tensor, "component *rest"]:
+    dim = len(matrix)
+    normal = [matrix[i, i] if i < dim else torch.zeros_like(matrix[0, 0]) for i in range(3)]
+    return torch.stack(normal + [(matrix[i, j] + matrix[j, i]) * ROOT_HALF for i, j in SHEARS[dim]])
+
+
+def as_matrix(tensor: Float[Tensor, "component *rest"]) -> Float[Tensor, "dim dim *rest"]:
+    """The in-plane part of `tensor` as a matrix: the adjoint of `symmetric_part`."""
+    dim = 2 if len(tensor) == 4 else 3
+    shear = dict(zip(SHEARS[dim], tensor[3:] * ROOT_HALF, strict=True))
+    entries = [tensor[i] if i == j else shear[min(i, j), max(i, j)] for i in range(dim) for j in range(dim)]
+    return torch.stack(entries).unflatten(0, (dim, dim))
+
+
+@dataclass(frozen=True, eq=False)
+class TensorGroup:
+    """A frozen dataclass whose tensors, in nested groups and tuples too, move together."""
+
+    def map(self, function: Callable[[Tensor], Tensor]) -> Self:
+        def visit(value: Any) -> Any:
+            if isinstance(value, TensorGroup):
+                return value.map(function)
+            if type(value) is tuple:
+                return tuple(visit(item) for item in value)
+            return function(value) if isinstance(value, Tensor) else value
+
+        return replace(self, **{field.name: visit(getattr(self, field.name)) for field in fields(self)})
+
+    def to(self, device: torch.device | str, non_blocking: bool = False) -> Self:
+        return self.map(lambda tensor: tensor.to(device, non_blocking=non_blocking))
+
+    def cast(self, dtype: torch.dtype) -> Self:
+        return self.map(lambda tensor: tensor.to(dtype) if tensor.is_floating_point() else tensor)
+
+    def pin_memory(self) -> Self:
+        return self.map(Tensor.pin_memory)
+
+
+def join_cells(parts: list[Tensor]) -> Tensor:
+    """Concatenate along the last axis, padding the others with zeros to a common size."""
+    shape = [max(sizes) for sizes in zip(*(part.shape[:-1] for part in parts), strict=True)]
+    joined = parts[0].new_zeros([*shape, sum(part.shape[-1] for part in parts)])
+    for target, part in zip(joined.split([part.shape[-1] for part in parts], -1), parts, strict=True):
+        target[tuple(slice(size) for size in part.shape)] = part
+    return joined
