@@ -1,0 +1,1 @@
+"""Gmsh files: `sections` gives the numbers, `cells` the connectivity, and `mesh` the mesh."""
