@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import fields
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from plasolver.errors import InputError, InputWarning, located, suggest
 from plasolver.files import entries
-from plasolver.files.meshes import read_raw_mesh
+from plasolver.files.meshes import READERS, read_raw_mesh
 from plasolver.files.meshes.assembly import assemble
 from plasolver.files.tables import read_columns
 from plasolver.files.text import excerpt, resolve
@@ -23,6 +23,8 @@ from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.selection import AXES, Where, select_facets
 
 COMPONENTS = tuple(f"u{axis}" for axis in AXES)
+# The parameters of a named law are keys of the material.
+LAW_KEYS = {name: list(signature(law).parameters) for name, law in LAWS.items() if law is not Tabulated}
 LOADS: dict[str, Callable[..., Condition]] = {"traction": Traction, "pressure": Pressure, "force": Force}
 
 
@@ -30,6 +32,8 @@ def read_problem(path: Path) -> Problem:
     """The checked problem of the YAML file at `path`."""
     path = Path(path)
     with located(path):
+        if path.suffix.lower() in (*READERS, ".vtu"):
+            raise InputError(f"this is a mesh. Give a YAML problem file that has `mesh: {path.name}`.")
         stated = _settings(read_yaml(path))
         stated["material"] = _materials(stated["material"])
         stated["boundary"] = _boundary(stated["boundary"])
@@ -88,8 +92,9 @@ def _materials(value: Any) -> Material | list[Material]:
 
 
 def _material(value: Any, place: str) -> Material:
-    options = {option.name: entries.number for law in LAWS.values() if law is not Tabulated for option in _options(law)}
-    readers = dict.fromkeys(PARAMETERS, entries.number_or_name) | {"hardening": _law, **options, "where": _where}
+    readers: dict[str, entries.Reader] = dict.fromkeys(PARAMETERS, entries.number_or_name)
+    options = {key: entries.number for keys in LAW_KEYS.values() for key in keys}
+    readers |= {"hardening": _law, **options, "where": _where}
     with located(place):
         stated = entries.mapping(value, readers, required=("E", "nu"))
         given = {key: stated.pop(key) for key in options if key in stated}
@@ -97,17 +102,12 @@ def _material(value: Any, place: str) -> Material:
         return Material(**stated, hardening=hardening)
 
 
-def _options(law: Any) -> tuple[Any, ...]:
-    """The fields of a law's dataclass are keys of the material."""
-    return fields(law)
-
-
 def _law(value: Any) -> str | Tabulated:
     if isinstance(value, list):
         expected = "a list of [peeq, stress] pairs"
         table: Any = entries.sequence(value, lambda row: entries.sequence(row, entries.number, expected), expected)
         return Tabulated(table)
-    names = [name for name, law in LAWS.items() if law is not Tabulated]
+    names = list(LAW_KEYS)
     if not isinstance(value, str):
         raise entries.wrong_type(value, f"{', '.join(names)}, or a list of [peeq, stress] pairs")
     if entries.folded(value) not in names:
@@ -118,7 +118,7 @@ def _law(value: Any) -> str | Tabulated:
 
 def _hardening(law: str | Tabulated, options: dict[str, float]) -> Hardening:
     for key in options:
-        owners = [name for name, other in LAWS.items() if any(option.name == key for option in _options(other))]
+        owners = [name for name, keys in LAW_KEYS.items() if key in keys]
         if law not in owners:
             raise InputError(f"`{key}` belongs to `hardening: {owners[0]}`. State that law, or remove `{key}`.")
     return LAWS[law](**options) if isinstance(law, str) else law

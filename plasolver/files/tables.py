@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import warnings
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from plasolver.errors import InputError, located
+from plasolver.errors import InputError, InputWarning, located
 from plasolver.files import limits
 from plasolver.files.numerals import OTHER_MARK, evident_mark, is_number, value_of
 from plasolver.files.text import excerpt, read_text
@@ -20,7 +21,7 @@ from plasolver.files.text import excerpt, read_text
 DELIMITERS = ";,\t| "
 HEADER_WITHIN = 200
 UNIT = re.compile(r"[(\[]\D.*[)\]]|-?|[kMG]?(N|Pa)|[mc\u00b5]?m|s|N/mm[2\u00b2]?")
-TOTAL = re.compile(r"(grand )?(totals?|sum|summe|mean|average)\b", re.IGNORECASE)
+TOTAL = re.compile(r"(grand )?(totals?|sum|summe|mean|average):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,20 @@ def read_columns(path: Path, wanted: Collection[str] = ()) -> dict[str, np.ndarr
         folded = {_folded(name) for name in wanted}
         delimiter, header = _find_header(text, folded)
         rows = _body(text, delimiter, header)
+        if len(header.fields) == 1:
+            _warn_of_gaps(path, header, rows)
         # 1,234 between semicolons and 1.234 elsewhere are decimals by convention. The reverse is in doubt.
         usual_mark = "," if delimiter == ";" and len(header.fields) > 1 else "."
         return _columns(header, rows, folded, usual_mark)
+
+
+def _warn_of_gaps(path: Path, header: Row, rows: list[Row]) -> None:
+    """In a table of one column, an empty row cannot be told from a missing value, unless all rows are spaced out."""
+    spacings = np.diff([header.line, *(row.line for row in rows)])
+    if (gaps := spacings > 1).any() and not gaps.all():
+        line = rows[gaps.argmax()].line - 1
+        message = f"{path}: line {line} holds no value, so it is not a step. If it is meant as one, give it a number."
+        warnings.warn(message, InputWarning, stacklevel=1)
 
 
 def _columns(header: Row, rows: list[Row], wanted: set[str], usual_mark: str) -> dict[str, np.ndarray]:
@@ -146,21 +158,28 @@ def _body(text: str, delimiter: str, header: Row) -> list[Row]:
                 f"line {row.line}: {len(row.fields)} values under {len(header.fields)} column names. "
                 "Name every column; with decimal commas, separate the columns by semicolons."
             )
-    if any(TOTAL.match(field) for field in rows[-1].fields):
+    if any(TOTAL.fullmatch(field) for field in rows[-1].fields):
         raise InputError(f"line {rows[-1].line}: this looks like a total, not a step. Remove the row, or its label.")
     return rows
 
 
 def _numbers(rows: list[Row], index: int, name: str, table_mark: str | None, usual_mark: str) -> np.ndarray:
     texts = [row.field(index) for row in rows]
-    mark = evident_mark(texts) or table_mark
+    mark = evident_mark(texts) or _assumed_mark("".join(texts), table_mark, usual_mark)
     values = []
     for row, text in zip(rows, texts, strict=True):
-        value = value_of(text, mark or usual_mark)
-        if value is None or (mark is None and OTHER_MARK[usual_mark] in text):
+        value = value_of(text, mark or ".")
+        if value is None or (mark is None and ("." in text or "," in text)):
             raise InputError(f"line {row.line}, column {excerpt(name)}: {_fault(text, mark)}")
         values.append(value)
     return np.array(values)
+
+
+def _assumed_mark(column: str, table_mark: str | None, usual_mark: str) -> str | None:
+    """For a column such as 1,250 and 2,500: the other columns' mark or else the usual one, unless the two disagree."""
+    if table_mark is None:
+        return None if OTHER_MARK[usual_mark] in column else usual_mark
+    return None if table_mark != usual_mark and usual_mark in column else table_mark
 
 
 def _fault(text: str, mark: str | None) -> str:

@@ -1,18 +1,14 @@
 """VTU and the other formats that meshio reads."""
 
-import io
-import re
-import warnings
-from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from plasolver.errors import InputError, InputWarning
-from plasolver.files import limits
+from plasolver.errors import InputError
+from plasolver.files.meshes.meshio_guards import EXPORT_AGAIN, read_guarded
 from plasolver.files.meshes.raw import RawMesh, check_cell_types, named_groups, split_by_tag, stacked
-from plasolver.files.text import check_file, read_bytes
+from plasolver.mechanics.elements import ELEMENTS
 
 NAMES = {
     "triangle": "tri3",
@@ -26,14 +22,10 @@ NAMES = {
 }
 # The cell fields in which formats keep the numbers of their groups.
 GROUP_FIELDS = ("gmsh:physical", "CellEntityIds", "medit:ref", "nastran:ref", "netgen:index", "su2:tag")
-EXPORT_AGAIN = "Export it again, or save it as .msh, .inp or .vtu."
 
 
 def read_with_meshio(path: Path) -> RawMesh:
-    check_file(path, limits.MESH_BYTES)
-    if path.suffix.lower() == ".vtu":
-        _check_one_piece(path)
-    source = _read_quietly(path)
+    source = read_guarded(path)
     blocks = {index: block for index, block in enumerate(source.cells) if len(block)}
     check_cell_types({NAMES.get(block.type, block.type): block.dim for block in blocks.values()})
     try:
@@ -44,41 +36,9 @@ def read_with_meshio(path: Path) -> RawMesh:
         raise InputError(f"the sizes of its nodes, cells, sets and fields do not agree. {EXPORT_AGAIN}") from None
 
 
-def _check_one_piece(path: Path) -> None:
-    """meshio keeps the cells of the last piece only."""
-    if len(re.findall(rb"<Piece\s", read_bytes(path, limits.MESH_BYTES))) > 1:
-        raise InputError("the grid is saved in several pieces. Merge them (ParaView: Merge Blocks, Clean to Grid).")
-
-
-def _read_quietly(path: Path) -> Any:
-    """meshio prints its complaints, exits on some, and lets any exception through on others."""
-    import meshio
-
-    if not any(path.name.lower().endswith(suffix) for suffix in meshio.extension_to_filetypes):
-        raise InputError(f'"{path.suffix}" is not the suffix of a mesh format. Give a .msh, .inp or .vtu file.')
-    output = io.StringIO()
-    try:
-        with redirect_stdout(output), redirect_stderr(output), warnings.catch_warnings(action="ignore"):
-            source = meshio.read(path)
-    except ImportError as error:
-        raise InputError(f"this format needs the package {error.name}. Run `pip install {error.name}`.") from None
-    except (Exception, SystemExit) as error:
-        cause = _plain(output.getvalue() if isinstance(error, SystemExit) else str(error)) or "it is damaged"
-        raise InputError(f"cannot be read as a {path.suffix} file ({cause}). {EXPORT_AGAIN}") from None
-    if "cannot handle" in (remarks := _plain(output.getvalue())):
-        raise InputError(f"some cells are of a type that is not supported ({remarks}). Mesh with standard cells.")
-    if remarks:
-        warnings.warn(f"{path}: {remarks}.", InputWarning, stacklevel=1)
-    return source
-
-
-def _plain(output: str) -> str:
-    return " ".join(re.sub(r"\x1b\[[\d;]*m|Warning:|Error:", "", output).split())[:300].rstrip(".")
-
-
 def _raw_mesh(path: Path, source: Any, blocks: dict[int, Any]) -> RawMesh:
     points = np.asarray(source.points, dtype=float).reshape(len(source.points), -1)
-    cells = stacked([_indices(block.data, len(points)) for block in blocks.values()])
+    cells = stacked([_cells(block, len(points)) for block in blocks.values()])
     dims = np.concatenate([np.full(len(block), block.dim) for block in blocks.values()])
     if points.shape[1] < dims.max():
         raise InputError(f"its nodes have fewer coordinates than its cells have dimensions. {EXPORT_AGAIN}")
@@ -89,6 +49,14 @@ def _raw_mesh(path: Path, source: Any, blocks: dict[int, Any]) -> RawMesh:
     node_sets = {str(name): _indices(nodes, len(points)) for name, nodes in source.point_sets.items()}
     labels = np.arange(len(cells))
     return RawMesh(path, points, cells, dims, labels, groups, node_sets, {}, node_fields, cell_fields)
+
+
+def _cells(block: Any, node_count: int) -> np.ndarray:
+    cells = _indices(block.data, node_count)
+    size = next((element.size for element in ELEMENTS.values() if element.name == NAMES.get(block.type)), None)
+    if cells.ndim != 2 or size not in (None, cells.shape[1]):
+        raise InputError(f"some {block.type} cells have the wrong number of nodes. {EXPORT_AGAIN}")
+    return cells
 
 
 def _indices(values: Any, count: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 
 from plasolver.errors import InputError, located, suggest
 from plasolver.files import limits
@@ -28,6 +29,7 @@ KNOWN_PARAMETERS = {
     "elset": ("elset", "generate", "instance", "internal", "unsorted"),
     "instance": ("name", "part"),
 }
+MESH_KEYWORDS = (*KNOWN_PARAMETERS, "include", "surface")
 WRITE_OUT = "Write the deck with every node and element listed, in global rectangular coordinates."
 
 
@@ -46,6 +48,8 @@ def arrange(cards: Iterable[Card]) -> Layout:
         with located(card):
             _check(card)
             _nest(card, opened)
+            if current and current[-1].keyword == "element":
+                _check_holds_no_elements(card)
             if card.keyword == "part":
                 current = []
                 if parts.setdefault(card.required("name").casefold(), (card, current))[0] is not card:
@@ -89,8 +93,8 @@ def _nest(card: Card, opened: list[Card]) -> None:
 def _check(card: Card) -> None:
     if card.keyword in MESH_MAKERS or (card.keyword == "system" and any(card.rows())):
         raise InputError(f"this keyword is not supported. {WRITE_OUT}")
-    if card.keyword in ("nodes", "elements"):
-        raise InputError(f"this keyword is unknown. Write *{card.written[:-1]}.")
+    if card.keyword not in MESH_KEYWORDS and (meant := get_close_matches(card.keyword, MESH_KEYWORDS, 1, 0.85)):
+        raise InputError(f"this keyword is unknown. Did you mean *{meant[0].title()}?")
     if card.keyword == "element":
         cell_type(card)
     if card.keyword == "node" and normalised(card.parameters.get("system", "r")) != "r":
@@ -99,3 +103,11 @@ def _check(card: Card) -> None:
     for parameter in card.parameters:
         if parameter not in known:
             raise InputError(f"the parameter `{parameter}` is not supported. {suggest(parameter, known, 'Supported')}")
+
+
+def _check_holds_no_elements(card: Card) -> None:
+    """Among elements, a comment with one star would take those below it as its data, and they would be lost."""
+    if not card.parameters and card.keyword != "boundary":
+        fields = next((fields for _, fields in card.rows()), [])
+        if len(fields) > 3 and all(field.isdigit() for field in fields):
+            raise InputError("elements seem to go on below this line. Start a comment with two stars.")

@@ -47,7 +47,10 @@ def node_records(card: Card) -> Iterator[tuple[Int[np.ndarray, " node"], Float[n
         with _in_file(data):
             lines = _lines(data, float)
             labels = lines.values[lines.starts]
-            lines.require(are_whole(labels) & (lines.counts <= 7), "a node is a whole number and up to 3 coordinates.")
+            lines.require(
+                are_whole(labels) & np.isin(lines.counts, (1, 2, 3, 4, 7)),
+                "a node is a whole number and up to 3 coordinates.",
+            )
         points = np.zeros((len(labels), 3))
         for axis in range(3):
             given = lines.counts > axis + 1
