@@ -29,10 +29,10 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
-def remove_leftovers(folder: Path) -> None:
-    """Delete what killed writers left in `folder`. The caller holds a lock that keeps living writers out."""
-    for path in folder.glob(".*.partial"):
-        _remove(path)
+def remove_leftovers(path: Path) -> None:
+    """Delete what killed writers of `path` left behind. The caller holds a lock that keeps living writers out."""
+    for leftover in path.parent.glob(f".{path.name}.*.partial"):
+        _remove(leftover)
 
 
 def _swap_folders(new: Path, path: Path) -> None:

@@ -20,7 +20,7 @@ from plasolver.mechanics.tensors import (
     Tensors,
     add_spherical,
     as_matrix,
-    join_cells,
+    join_last,
     symmetric_part,
     trace,
 )
@@ -53,7 +53,7 @@ class Basis(TensorGroup):
             determinant = (jacobian[0] * cofactors[0]).sum(0)
             if (inverted := (determinant <= 0).any(0).numpy()).any():
                 raise InputError(
-                    f"{mesh.name_cells(index[inverted])}: clockwise or tangled. `Mesh.oriented()` turns clockwise cells."
+                    f"{mesh.name_cells(index[inverted])}: clockwise or tangled. Try `Mesh.oriented()`."
                 )
             physical = torch.einsum("jqa,ijqc->aiqc", reference, cofactors / determinant)
             gradients[: element.size, :, : len(at), index] = physical
@@ -67,10 +67,10 @@ class Basis(TensorGroup):
         """The disjoint union of several meshes."""
         *offsets, nodes = accumulate((part.nodes for part in parts), initial=0)
         return cls(
-            join_cells([part.cells + offset for part, offset in zip(parts, offsets, strict=True)]),
-            join_cells([part.gradients for part in parts]),
-            join_cells([part.weights for part in parts]),
-            join_cells([part.shares for part in parts]),
+            join_last([part.cells + offset for part, offset in zip(parts, offsets, strict=True)]),
+            join_last([part.gradients for part in parts]),
+            join_last([part.weights for part in parts]),
+            join_last([part.shares for part in parts]),
             nodes,
             parts[0].bbar,
         )

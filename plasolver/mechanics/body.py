@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
+from jaxtyping import Float
+from torch import Tensor
 
 from plasolver.mechanics.basis import Basis
 from plasolver.mechanics.plasticity import Plasticity, Response, State
@@ -25,6 +27,10 @@ class Body(TensorGroup):
     def virgin_state(self) -> State:
         weights = self.basis.weights
         return State(weights.new_zeros(3 + len(SHEARS[self.basis.dim]), *weights.shape), torch.zeros_like(weights))
+
+    def stiffness_diagonal(self) -> Float[Tensor, " node"]:
+        """An estimate of the elastic stiffness of each node, the same in every direction."""
+        return self.basis.lump((self.material.bulk + self.material.shear) * self.basis.gradients.square().sum((0, 1)))
 
     def respond(self, displacement: Nodal, state: State) -> Response:
         """Stress and new state when one step takes the body from `state` to `displacement`."""

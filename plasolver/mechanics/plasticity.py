@@ -16,7 +16,7 @@ from plasolver.mechanics.tensors import (
     add_spherical,
     contract,
     deviator,
-    join_cells,
+    join_last,
     trace,
 )
 
@@ -63,7 +63,7 @@ class Plasticity(TensorGroup):
         def joined(name: str) -> Scalars:
             # Spare points repeat a real one, so that no modulus is zero.
             fields = [getattr(part, name) for part in parts]
-            return join_cells([field[torch.arange(points).clamp(max=len(field) - 1)] for field in fields])
+            return join_last([field[torch.arange(points).clamp(max=len(field) - 1)] for field in fields])
 
         return cls(joined("bulk"), joined("shear"), joined("yield_stress"), joined("H"), joined("C"), laws, law_of)
 

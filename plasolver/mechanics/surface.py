@@ -31,3 +31,8 @@ def _triangle_rule() -> tuple[np.ndarray, np.ndarray]:
     line, weights = np.polynomial.legendre.leggauss(3)
     s, t = (axis.ravel() for axis in np.meshgrid((line + 1) / 2, (line + 1) / 2))
     return np.column_stack([s, t * (1 - s)]), np.outer(weights, weights).ravel() * (1 - s) / 4
+
+
+def lumped_surface(mesh: Mesh) -> Float[np.ndarray, " node"]:
+    """The length or area of surface that each node stands for. It is about zero at the corners of quadratic faces."""
+    return np.abs(surface_integrals(mesh, mesh.surface, np.ones(len(mesh.points)))[0])

@@ -65,14 +65,14 @@ def as_matrix(tensor: Float[Tensor, "component *rest"]) -> Float[Tensor, "dim di
 
 @dataclass(frozen=True, eq=False)
 class TensorGroup:
-    """A frozen dataclass whose tensors, in nested groups and tuples too, move together."""
+    """A frozen dataclass whose tensors, in nested groups and dictionaries too, move together."""
 
     def map(self, function: Callable[[Tensor], Tensor]) -> Self:
         def visit(value: Any) -> Any:
             if isinstance(value, TensorGroup):
                 return value.map(function)
-            if type(value) is tuple:
-                return tuple(visit(item) for item in value)
+            if isinstance(value, dict):
+                return {key: visit(item) for key, item in value.items()}
             return function(value) if isinstance(value, Tensor) else value
 
         return replace(self, **{field.name: visit(getattr(self, field.name)) for field in fields(self)})
@@ -87,8 +87,10 @@ class TensorGroup:
         return self.map(Tensor.pin_memory)
 
 
-def join_cells(parts: list[Tensor]) -> Tensor:
+def join_last(parts: list[Tensor]) -> Tensor:
     """Concatenate along the last axis, padding the others with zeros to a common size."""
+    if len({part.shape[:-1] for part in parts}) == 1:
+        return torch.cat(parts, -1)
     shape = [max(sizes) for sizes in zip(*(part.shape[:-1] for part in parts), strict=True)]
     joined = parts[0].new_zeros([*shape, sum(part.shape[-1] for part in parts)])
     for target, part in zip(joined.split([part.shape[-1] for part in parts], -1), parts, strict=True):

@@ -1,0 +1,1 @@
+"""Families of problems to train and test on."""

@@ -1,0 +1,93 @@
+"""Load paths: the values of the loads at each step, starting one step after the origin."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from jaxtyping import Float
+
+from plasolver.cases.case import Draw
+from plasolver.cases.outlines import OUTLINES
+from plasolver.errors import InputError
+
+Loads = Float[np.ndarray, "step load"]
+
+
+class Path(Protocol):
+    """Its shape does not depend on `steps`, so one path can be walked in steps of any size."""
+
+    @property
+    def steps(self) -> int: ...
+
+    def draw(self, draw: Draw) -> Loads: ...
+
+
+def along_legs(corners: Float[np.ndarray, "leg load"], steps: int) -> Loads:
+    """From the origin through `corners` in straight legs. The legs share the steps as evenly as they can."""
+    if steps < len(corners):
+        raise InputError(f"case.path.steps: a path of {len(corners)} legs needs at least {len(corners)} steps.")
+    ends = np.round(np.linspace(0, steps, len(corners) + 1))
+    return np.column_stack([np.interp(np.arange(1, steps + 1), ends, np.r_[0, column]) for column in corners.T])
+
+
+@dataclass(frozen=True)
+class NonProportional:
+    """To a random end point, by way of three fractions of it that are each moved by noise."""
+
+    steps: int
+    end: tuple[float, float]
+    fractions: tuple[float, float]
+    noise: float
+
+    def draw(self, draw: Draw) -> Loads:
+        generator = draw.generator("path")
+        end = generator.uniform(*self.end, 2)
+        between = np.outer(np.sort(generator.uniform(*self.fractions, 3)), end)
+        return along_legs(np.vstack([between + generator.normal(0, self.noise, (3, 2)), end]), self.steps)
+
+
+@dataclass(frozen=True)
+class Wandering:
+    """Through `legs` points, each uniform in a box with one range for each load."""
+
+    steps: int
+    legs: int
+    ranges: tuple[tuple[float, float], ...]
+
+    def draw(self, draw: Draw) -> Loads:
+        low, high = np.transpose(self.ranges)
+        return along_legs(draw.generator("path").uniform(low, high, (self.legs, len(low))), self.steps)
+
+
+@dataclass(frozen=True)
+class Cyclic:
+    """Through a point in each quadrant, either way round and from any of them, and back to the origin."""
+
+    steps: int
+    size: tuple[float, float]
+
+    def draw(self, draw: Draw) -> Loads:
+        generator = draw.generator("path")
+        order = (generator.integers(4) + generator.choice([-1, 1]) * np.arange(4)) % 4
+        corners = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])[order] * generator.uniform(*self.size, (4, 2))
+        return along_legs(np.vstack([corners, [0, 0]]), self.steps)
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Once round a figure, from a random point of it, turned at random and scaled to reach `size`."""
+
+    steps: int
+    size: tuple[float, float]
+
+    def draw(self, draw: Draw) -> Loads:
+        generator, figures = draw.generator("path"), list(OUTLINES[draw.split].values())
+        figure = np.array([complex(*map(float, pair.split(","))) for pair in figures[draw.index % len(figures)].split()])
+        for _ in range(2):  # Chaikin's corner cutting rounds the figure
+            figure = np.column_stack([3 * figure + np.roll(figure, -1), figure + 3 * np.roll(figure, -1)]).ravel() / 4
+        figure = np.roll(figure, generator.integers(len(figure)))[:: generator.choice([-1, 1])]
+        closed = (np.r_[figure, figure[0]] - figure[0]) * np.exp(2j * np.pi * generator.random())
+        closed *= generator.uniform(*self.size) / np.abs([closed.real, closed.imag]).max()
+        length = np.r_[0, np.cumsum(np.abs(np.diff(closed)))]
+        loads = np.interp(np.linspace(0, length[-1], self.steps + 1)[1:], length, closed)
+        return np.column_stack([loads.real, loads.imag])

@@ -1,0 +1,61 @@
+"""The paper's family: a square plate with a hole, on rollers, pulled by its right and top edges."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from plasolver.cases.case import Draw
+from plasolver.cases.fields import RandomField
+from plasolver.cases.holes import Hole
+from plasolver.cases.paths import Path
+from plasolver.cases.plate_mesh import SIDE, Meshing
+from plasolver.errors import InputError, choose, located
+from plasolver.mechanics.conditions import Displacement
+from plasolver.mechanics.hardening import Linear, Saturating
+from plasolver.mechanics.material import PARAMETERS, Material
+from plasolver.mechanics.mesh import Mesh
+from plasolver.mechanics.problem import Problem
+
+SUPPORTS = (
+    Displacement({"x": 0.0}, ux=0.0),
+    Displacement({"y": 0.0}, uy=0.0),
+    Displacement({"x": SIDE}, ux="fx"),
+    Displacement({"y": SIDE}, uy="fy"),
+)
+
+
+@dataclass(frozen=True)
+class Plate:
+    """In `material`, a parameter is a number, or `[low, high]` for a random field.
+
+    Validation and test problems are meshed by `test_mesh`, which should give layouts that `mesh` never does.
+    """
+
+    hole: Hole
+    path: Path
+    material: Mapping[str, Any]
+    mesh: Meshing
+    test_mesh: Meshing
+
+    @property
+    def steps(self) -> int:
+        return self.path.steps
+
+    def draw(self, draw: Draw) -> Problem:
+        meshing = self.mesh if draw.split == "train" else self.test_mesh
+        mesh, material = random_material(meshing.draw(self.hole.draw(draw), draw.generator("mesh")), self.material, draw)
+        return Problem(mesh, material, SUPPORTS, dict(zip(("fx", "fy"), self.path.draw(draw).T, strict=True)))
+
+
+def random_material(mesh: Mesh, stated: Mapping[str, Any], draw: Draw) -> tuple[Mesh, Material]:
+    """`mesh` with a field for each parameter that is stated as a range, and the material that names those fields."""
+    laws = {"linear": Linear(), "saturating": Saturating(stated["rate"])}
+    law = choose(laws, stated["hardening"], "case.material.hardening")
+    values, fields = {name: stated[name] for name in PARAMETERS}, {}
+    for name, value in values.items():
+        with located(f"case.material.{name}"):
+            if isinstance(value, list | tuple) and len(value) == 2:
+                fields[name], values[name] = RandomField(*value).draw(mesh.points, draw.generator(name)), name
+            elif not isinstance(value, int | float):
+                raise InputError(f"give a number, or [low, high] for a random field, not {value!r}.")
+    return replace(mesh, node_fields=fields), Material(**values, hardening=law)

@@ -1,0 +1,1 @@
+"""Errors and iteration counts of an operator, against the finite element solution."""

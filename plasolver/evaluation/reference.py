@@ -1,0 +1,48 @@
+"""The finite element solutions that operators are held against."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from jaxtyping import Float
+
+from plasolver.mechanics.problem import Problem
+from plasolver.mechanics.solution import Solution, replay
+from plasolver.solvers.newton import Newton
+from plasolver.solvers.quasi_newton import QuasiNewton
+from plasolver.solvers.starts import CLASSICAL_STARTS, Start
+from plasolver.solvers.stepping import march
+from plasolver.solvers.system import System
+
+LABEL_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """A problem, its label, and the Newton iterations that each classical start needs."""
+
+    problem: Problem
+    displacement: Float[np.ndarray, "step node dim"]
+    newton_iterations: dict[str, int]
+
+    @cached_property
+    def solution(self) -> Solution:
+        return Solution.record(self.problem, replay(self.problem.body, torch.from_numpy(self.displacement).double()))
+
+
+def solve_for_label(problem: Problem) -> Float[np.ndarray, "step node dim"]:
+    steps = march(System(problem), QuasiNewton(), tolerance=LABEL_TOLERANCE)
+    return np.stack([step.displacement.numpy() for step in steps])
+
+
+def newton_iterations(problem: Problem, start: Start, correction: float) -> int:
+    """Linear solves with a fresh tangent, over the trajectory, by the paper's rule for ending a step."""
+    system = System(problem)
+    for _ in march(system, Newton(correction), start):
+        pass
+    return system.work.iterations
+
+
+def classical_iterations(problem: Problem, correction: float) -> dict[str, int]:
+    return {name: newton_iterations(problem, start, correction) for name, start in CLASSICAL_STARTS.items()}

@@ -1,0 +1,64 @@
+"""An operator's scores on one problem, and their summary over many."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from plasolver.evaluation.errors import errors
+from plasolver.evaluation.reference import Reference, newton_iterations
+from plasolver.mechanics.problem import Problem
+from plasolver.mechanics.solution import Solution, Step
+from plasolver.operators.operator import Operator
+from plasolver.solvers.quasi_newton import QuasiNewton
+from plasolver.solvers.stepping import march
+from plasolver.solvers.system import System
+
+Score = dict[str, dict[str, float]]
+# The relative residual to which `fem` and `warm` are timed.
+TIMED_TOLERANCE = 1e-6
+
+
+def predict(operator: Operator, problem: Problem) -> Solution:
+    return Solution.record(problem, operator.rollout(operator.prepare(problem)))
+
+
+def score(operator: Operator, reference: Reference, correction: float) -> Score:
+    """The errors of the rollout, and the Newton iterations of the warm start."""
+    problem, batch = reference.problem, operator.prepare(reference.problem)
+    predicted, baseline = (Solution.record(problem, operator.rollout(batch, use)) for use in (True, False))
+    warm = newton_iterations(problem, operator.start(batch), correction)
+    return {
+        "error": errors(predicted, reference.solution),
+        "error_l1": errors(predicted, reference.solution, order=1),
+        "error_without_network": errors(baseline, reference.solution),
+        "newton_iterations": {**reference.newton_iterations, "operator": warm},
+    }
+
+
+def seconds(operator: Operator, problem: Problem) -> dict[str, float]:
+    """The time of each method from the bare problem on. `fem` is the fastest classical solver that there is here."""
+    methods: dict[str, Callable[[Problem], Iterator[Step]]] = {
+        "fem": lambda p: march(System(p), QuasiNewton(), tolerance=TIMED_TOLERANCE),
+        "operator": lambda p: operator.rollout(operator.prepare(p)),
+        "warm": lambda p: march(System(p), QuasiNewton(), operator.start(operator.prepare(p)), TIMED_TOLERANCE),
+    }
+    times = {}
+    for name, steps in methods.items():
+        bare, began = replace(problem), time.perf_counter()
+        Solution.record(bare, steps(bare))
+        times[name] = time.perf_counter() - began
+    return times
+
+
+def summarise(scores: Sequence[Score]) -> dict[str, Any]:
+    """Means over the trajectories, and the deviation of the errors."""
+
+    def over(group: str, statistic: Callable[[list[float]], Any]) -> dict[str, float]:
+        return {name: float(statistic([score[group][name] for score in scores])) for name in scores[0][group]}
+
+    return {"error": over("error", np.mean), "error_std": over("error", np.std)} | {
+        group: over(group, np.mean) for group in scores[0]
+    }

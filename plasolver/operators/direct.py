@@ -1,0 +1,34 @@
+"""The paper's operator: u = lift + distance x network, with no linear solve."""
+
+from dataclasses import dataclass, replace
+
+import torch
+
+from plasolver.mechanics.problem import Problem
+from plasolver.mechanics.tensors import Nodal
+from plasolver.operators.batch import Batch, Progress
+from plasolver.operators.features import Features
+from plasolver.operators.lift import lift_and_distance
+from plasolver.operators.method import Network
+
+
+@dataclass(frozen=True)
+class Direct:
+    features: Features
+
+    def widths(self, dim: int) -> tuple[int, int]:
+        inputs, multipliers = self.features.widths(dim)
+        return inputs, multipliers * dim
+
+    def prepare(self, problem: Problem) -> Batch:
+        lift, distance = map(torch.from_numpy, lift_and_distance(problem))
+        batch = replace(Batch.of(problem), static={"lift": lift, "distance": distance})
+        return replace(batch, static=batch.static | self.features.prepare(problem, batch))
+
+    def predict(self, network: Network | None, batch: Batch, progress: Progress) -> Nodal:
+        lift = batch.combine(batch.static["lift"], batch.factors[progress.done])
+        if network is None:
+            return lift.T
+        inputs, weights, base, multipliers = self.features.encode(batch, progress)
+        outputs = network(inputs.T, weights, batch.node_counts).T.unflatten(0, multipliers.shape[:2])
+        return torch.where(batch.free, (base + (multipliers * outputs).sum(0)).T, lift.T)

@@ -1,0 +1,46 @@
+"""Model files: an operator's blueprint, weights, training ranges and origin."""
+
+from pathlib import Path
+
+import torch
+
+from plasolver.errors import InputError, located, suggest
+from plasolver.files.tensor_file import read_tensor_file, write_tensor_file
+from plasolver.operators.operator import Operator
+
+VERSION = 1
+SHIPPED = Path(__file__).parent / "models"
+
+
+def save_model(operator: Operator, path: Path) -> None:
+    weights = {name: tensor.detach().cpu() for name, tensor in operator.state_dict().items()}
+    contents = {"blueprint": operator.blueprint, "ranges": operator.ranges, "origin": operator.origin}
+    write_tensor_file(path, "model", VERSION, {**contents, "state_dict": weights})
+
+
+def load_model(model: str | Path) -> Operator:
+    """The operator in a model file, in a run's folder, or shipped under that name. It is on the CPU."""
+    path = find_model(model)
+    contents = read_tensor_file(path, "model", VERSION)
+    with located(path):
+        try:
+            with torch.device("meta"):  # so that sizes which the file only claims allocate nothing
+                operator = Operator(**contents["blueprint"])
+            operator.load_state_dict(contents["state_dict"], assign=True)
+            operator.ranges, operator.origin = dict(contents["ranges"]), dict(contents["origin"])
+        except (KeyError, TypeError, RuntimeError) as error:
+            raise InputError(f"the model is incomplete, or its weights do not fit its blueprint ({error}).") from None
+    return operator.eval()
+
+
+def find_model(model: str | Path) -> Path:
+    path, shipped = Path(model), {file.stem: file for file in SHIPPED.glob("*.pt")}
+    if (path / "model.pt").is_file():
+        return path / "model.pt"
+    if path.is_file():
+        return path
+    if str(model) in shipped:
+        return shipped[str(model)]
+    if path.is_dir():
+        raise InputError(f"{path}: the folder holds no model.pt. If its training was cut short, run that command again.")
+    raise InputError(f"{model}: no such model file or run. {suggest(model, shipped, 'Shipped models')}")

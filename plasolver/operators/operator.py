@@ -1,0 +1,89 @@
+"""A network, and the method that makes an operator of it."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from plasolver.errors import InputError, choose
+from plasolver.mechanics.problem import Problem
+from plasolver.mechanics.solution import Step
+from plasolver.mechanics.tensors import Nodal
+from plasolver.operators.batch import Batch, Progress
+from plasolver.operators.direct import Direct
+from plasolver.operators.features import Features, PaperFeatures
+from plasolver.operators.method import Method
+from plasolver.operators.precision import autocast
+from plasolver.operators.ranges import Ranges
+from plasolver.operators.residual_features import ResidualFeatures
+from plasolver.operators.transolver import Transolver
+from plasolver.solvers.starts import Past, Start
+from plasolver.solvers.stiffness import Vector
+from plasolver.solvers.system import Load, System
+
+# A model file can name these and nothing else. What a released name computes must never change.
+NETWORKS: dict[str, Callable[..., nn.Module]] = {"transolver": Transolver}
+FEATURES: dict[str, Callable[[], Features]] = {"paper": PaperFeatures, "residual": ResidualFeatures}
+METHODS: dict[str, Callable[..., Method]] = {
+    "direct": lambda features: Direct(choose(FEATURES, features, "features")()),
+}
+
+
+class Operator(nn.Module):
+    """`method` and `network` are each a `kind` with its arguments. They travel with the weights, as `blueprint`.
+
+    `ranges` are those of the problems that it was trained on, and `origin` says how it was trained.
+    """
+
+    def __init__(self, dim: int, method: Mapping[str, Any], network: Mapping[str, Any]) -> None:
+        super().__init__()
+        self.blueprint: dict[str, Any] = {"dim": dim, "method": dict(method), "network": dict(network)}
+        self.method = choose(METHODS, method["kind"], "operator")(**_arguments(method))
+        self.network = choose(NETWORKS, network["kind"], "model")(*self.method.widths(dim), **_arguments(network))
+        self.ranges: Ranges = {}
+        self.origin: dict[str, Any] = {}
+
+    def forward(self, batch: Batch, progress: Progress) -> Nodal:
+        """Mixed precision reaches the inside of the network only."""
+        device = batch.extent.device.type
+        mixed = torch.amp.is_autocast_available(device) and torch.is_autocast_enabled(device)
+
+        def network(inputs: Tensor, weights: Tensor, counts: Sequence[int]) -> Tensor:
+            dtype = next(self.parameters()).dtype
+            with autocast(device, mixed):
+                return self.network(inputs.to(dtype), weights.to(dtype), counts).to(inputs.dtype)
+
+        with autocast(device, False):
+            return self.method.predict(network, batch, progress)
+
+    def prepare(self, problem: Problem) -> Batch:
+        if (dim := problem.mesh.dim) != self.blueprint["dim"]:
+            raise InputError(
+                f"the model was trained on {self.blueprint['dim']}D problems, and this one is {dim}D. Train one for it: "
+                "plasolver train case=custom case.problem=FILE"
+            )
+        return self.method.prepare(problem).to(next(self.parameters()).device)
+
+    @torch.no_grad()
+    def rollout(self, batch: Batch, use_network: bool = True) -> Iterator[Step]:
+        """The whole trajectory, on the operator's own state."""
+        progress = Progress.start(batch)
+        for _ in range(batch.steps):
+            displacement = self(batch, progress) if use_network else self.method.predict(None, batch, progress)
+            progress = progress.after(batch.reach(displacement.contiguous(), progress.step.state))
+            yield progress.step
+
+    def start(self, batch: Batch) -> Start:
+        """The operator as a start for the finite element solver, which feeds it converged states."""
+
+        @torch.no_grad()
+        def predicted(system: System, past: Past, load: Load) -> Vector:
+            move = torch.from_numpy(past.last_move).view_as(past.last.step.displacement)
+            return self(batch, Progress(past.done, past.last.step, move).to(batch.extent.device)).cpu().numpy().ravel()
+
+        return predicted
+
+
+def _arguments(choice: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in choice.items() if key != "kind"}

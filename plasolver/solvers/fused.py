@@ -1,0 +1,204 @@
+"""Strain, return map and internal force in one compiled pass. `Step.reach` is the plain form of the same thing."""
+
+import math
+
+import numpy as np
+import torch
+from numba import njit
+
+from plasolver.mechanics.body import Body
+from plasolver.mechanics.hardening import Hardening, Linear, Saturating, Tabulated
+from plasolver.mechanics.plasticity import State
+from plasolver.mechanics.solution import Step
+from plasolver.mechanics.tensors import ROOT_HALF, Nodal
+
+KINDS: dict[type[Hardening], int] = {Linear: 0, Saturating: 1, Tabulated: 2}
+# All of fast-math but its promise of finite values: a diverged iterate must still give NaN.
+compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "arcp", "nsz"})
+
+
+def can_fuse(body: Body) -> bool:
+    return all(type(law) in KINDS for law in body.material.laws)
+
+
+class FusedPass:
+    """Callable like `Step.reach` for one body, on the CPU, in the body's own precision."""
+
+    def __init__(self, body: Body) -> None:
+        basis, material = body.basis, body.material
+        moduli = (material.bulk, material.shear, material.yield_stress, material.H, material.C)
+        self._constants = (
+            (basis.cells.numpy(), basis.gradients.numpy(), basis.weights.numpy(), basis.bbar),
+            tuple(modulus.numpy() for modulus in moduli),
+            (material.law_of.numpy(), *_encode(material.laws)),
+        )
+
+    def __call__(self, displacement: Nodal, state: State) -> Step:
+        before = (state.plastic_strain.numpy(), state.peeq.numpy())
+        nodal = displacement.detach().contiguous().numpy()
+        force, stress, after = np.zeros_like(nodal), np.empty_like(before[0]), (before[0].copy(), before[1].copy())
+        _sweep(*self._constants, nodal, *after, stress, force)
+        return Step(displacement, torch.from_numpy(force), torch.from_numpy(stress), State(*map(torch.from_numpy, after)))
+
+
+def _encode(laws: tuple[Hardening, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each law's kind, its rate, and its table's segments."""
+    tables = [law.segments if isinstance(law, Tabulated) else [] for law in laws]
+    segments = np.zeros((len(laws), max(map(len, tables)), 3))
+    for row, table in zip(segments, tables, strict=True):
+        row[: len(table)] = np.reshape(table, (-1, 3))
+    rates = [law.rate if isinstance(law, Saturating) else 0.0 for law in laws]
+    return np.array([KINDS[type(law)] for law in laws]), np.array(rates, dtype=float), segments
+
+
+@compiled
+def _saturating_flow(excess: float, stiffness: float, H: float, rate: float, peeq: float) -> float:
+    """`excess` is the trial Mises stress less the initial yield stress, here and below."""
+    room = H * math.exp(-rate * peeq)
+    overstress = excess - H + room
+    growth = 0.0
+    if overstress > 0:
+        growth = overstress / (stiffness + rate * room)
+        for _ in range(50):
+            decay = math.expm1(-rate * growth)
+            change = (overstress - stiffness * growth + room * decay) / (stiffness + rate * room * (1 + decay))
+            growth += change
+            if rate * change * change <= 1e-16 * growth:  # Newton's next change is smaller than the left side
+                break
+    return growth
+
+
+@compiled
+def _tabulated_flow(excess: float, stiffness: float, H: float, segments: np.ndarray, peeq: float) -> float:
+    growth = 0.0
+    for piece in range(len(segments)):
+        start, length, slope = segments[piece, 0], segments[piece, 1], H * segments[piece, 2]
+        behind = min(max(peeq - start, 0.0), length)
+        excess -= slope * behind
+        if excess <= 0:
+            return growth
+        part = min(excess / (stiffness + slope), length - behind)
+        growth += part
+        excess -= part * (stiffness + slope)
+    return growth + max(excess, 0.0) / stiffness
+
+
+@compiled
+def _sweep(
+    basis: tuple,
+    moduli: tuple,
+    laws: tuple,
+    displacement: np.ndarray,
+    plastic: np.ndarray,
+    peeq: np.ndarray,
+    stress: np.ndarray,
+    force: np.ndarray,
+) -> None:
+    """Advance `plastic` and `peeq` in place, fill `stress`, and add to `force`."""
+    cells, gradients, weights, bbar = basis
+    bulk, shear, yield_stress, H, C = moduli
+    law_of, kinds, rates, segments = laws
+    _, _, points, count = gradients.shape
+    # Blocks of cells stay in cache from the gather to the scatter, and the inner loops over them vectorise.
+    for first in range(0, count, 256):
+        last = min(first + 256, count)
+        strain = _strain(cells, gradients, displacement, first, last)
+        if bbar:
+            _average_dilatation(strain, weights, first)
+        relative = np.empty_like(strain[:, 0])
+        for q in range(points):
+            mean = (strain[0, q] + strain[1, q] + strain[2, q]) / 3
+            G, kinematic, scale = shear[q, first:last], C[q, first:last], np.zeros_like(mean)
+            for k in range(len(strain)):
+                total, old, out, spherical = strain[k, q], plastic[k, q, first:last], relative[k], 1.0 * (k < 3)
+                for c in range(len(mean)):
+                    total[c] = 2 * G[c] * (total[c] - spherical * mean[c] - old[c])
+                    out[c] = total[c] - (2 / 3) * kinematic[c] * old[c]
+                    scale[c] += out[c] * out[c]
+            for c in range(len(mean)):
+                cell, trial = first + c, math.sqrt(1.5 * scale[c])
+                excess, stiffness, law = trial - yield_stress[q, cell], 3 * G[c] + kinematic[c], law_of[cell]
+                if excess <= 0:
+                    scale[c] = 0.0
+                    continue
+                if kinds[law] == 0:
+                    growth = max(excess - H[q, cell] * peeq[q, cell], 0.0) / (stiffness + H[q, cell])
+                elif kinds[law] == 1:
+                    growth = _saturating_flow(excess, stiffness, H[q, cell], rates[law], peeq[q, cell])
+                else:
+                    growth = _tabulated_flow(excess, stiffness, H[q, cell], segments[law], peeq[q, cell])
+                peeq[q, cell] += growth
+                scale[c] = 1.5 * growth / trial
+            K = bulk[q, first:last]
+            for k in range(len(strain)):
+                total, new, out = strain[k, q], plastic[k, q, first:last], stress[k, q, first:last]
+                along, spherical = relative[k], 3.0 * (k < 3)
+                for c in range(len(mean)):
+                    flow = scale[c] * along[c]
+                    new[c] += flow
+                    total[c] += spherical * K[c] * mean[c] - 2 * G[c] * flow
+                    out[c] = total[c]
+        if bbar:
+            _average_dilatation(strain, weights, first)
+        _add_force(cells, gradients, weights, strain, first, force)
+
+
+@compiled
+def component_of(i: int, j: int) -> tuple[int, float]:
+    """The Mandel component that the entry (i, j) of a matrix adds to, and its factor."""
+    if i == j:
+        return i, 1.0
+    return (3 if i + j == 1 else 4 if i + j == 3 else 5), ROOT_HALF
+
+
+@compiled
+def _strain(cells: np.ndarray, gradients: np.ndarray, displacement: np.ndarray, first: int, last: int) -> np.ndarray:
+    corners, dim, points, _ = gradients.shape
+    strain = np.zeros((2 * dim, points, last - first), dtype=gradients.dtype)
+    gathered = np.empty_like(strain[0, 0])
+    for a in range(corners):
+        nodes = cells[a, first:last]
+        for i in range(dim):
+            for c in range(len(nodes)):
+                gathered[c] = displacement[nodes[c], i]
+            for j in range(dim):
+                k, factor = component_of(i, j)
+                for q in range(points):
+                    out, slope = strain[k, q], gradients[a, j, q, first:last]
+                    for c in range(len(nodes)):
+                        out[c] += factor * gathered[c] * slope[c]
+    return strain
+
+
+@compiled
+def _add_force(
+    cells: np.ndarray, gradients: np.ndarray, weights: np.ndarray, stress: np.ndarray, first: int, force: np.ndarray
+) -> None:
+    corners, dim, points, _ = gradients.shape
+    last = first + stress.shape[2]
+    total = np.empty_like(stress[0, 0])
+    for a in range(corners):
+        nodes = cells[a, first:last]
+        for i in range(dim):
+            total[:] = 0.0
+            for j in range(dim):
+                k, factor = component_of(i, j)
+                for q in range(points):
+                    value, slope, weight = stress[k, q], gradients[a, j, q, first:last], weights[q, first:last]
+                    for c in range(len(nodes)):
+                        total[c] += factor * value[c] * slope[c] * weight[c]
+            for c in range(len(nodes)):
+                force[nodes[c], i] += total[c]
+
+
+@compiled
+def _average_dilatation(tensor: np.ndarray, weights: np.ndarray, first: int) -> None:
+    for c in range(tensor.shape[2]):
+        total, volume = 0.0, 0.0
+        for q in range(tensor.shape[1]):
+            total += weights[q, first + c] * (tensor[0, q, c] + tensor[1, q, c] + tensor[2, q, c])
+            volume += weights[q, first + c]
+        for q in range(tensor.shape[1]):
+            change = (total / volume - tensor[0, q, c] - tensor[1, q, c] - tensor[2, q, c]) / 3
+            for k in range(3):
+                tensor[k, q, c] += change

@@ -1,0 +1,33 @@
+"""A line search on the slope of the potential, which is convex, so that its value is never needed."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from plasolver.errors import ConvergenceError
+from plasolver.solvers.stiffness import Vector
+from plasolver.solvers.system import Iterate
+
+# A step is accepted unless the slope at its end has risen past this share of the descent at its start.
+SLACK = 0.5
+MOST_TRIALS = 30
+
+
+def line_search(equation: Callable[[Vector], Iterate], start: Iterate, direction: Vector) -> Iterate:
+    """The full step if it does not overshoot the minimum along `direction` by much; else a point near that minimum."""
+    descent = -float(direction @ start.residual)
+    if not np.isfinite(descent):
+        raise ConvergenceError("the correction is not finite")
+    (low, low_slope), (high, high_slope), length = (0.0, -descent), (1.0, np.inf), 1.0
+    for _ in range(MOST_TRIALS):
+        iterate = equation(start.displacement + length * direction)
+        slope = float(direction @ iterate.residual)
+        if descent <= 0 or (slope <= SLACK * descent and (length == 1 or slope >= -SLACK * descent)):
+            return iterate
+        if slope < 0:
+            low, low_slope = length, slope
+        else:
+            high, high_slope = length, slope
+        secant = low_slope / (low_slope - high_slope) if np.isfinite(high_slope) else 0.0
+        length = low + (high - low) * min(max(secant, 0.1), 0.9)
+    raise ConvergenceError("the line search found no descent")

@@ -1,0 +1,39 @@
+"""Newton's method with the consistent tangent."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from plasolver.errors import ConvergenceError
+from plasolver.mechanics.plasticity import State
+from plasolver.solvers.line_search import line_search
+from plasolver.solvers.stiffness import Vector
+from plasolver.solvers.system import Iterate, Load, System
+from plasolver.solvers.tolerance import ResidualTest
+
+
+class Iteration(Protocol):
+    def __call__(self, system: System, state: State, load: Load, guess: Vector, test: ResidualTest) -> Iterate:
+        """The equilibrium of the step from `state` to `load`. Raises `ConvergenceError` if it finds none."""
+
+
+@dataclass(frozen=True)
+class Newton:
+    """With `correction`, a step ends as in the paper: when a correction is under that share of the displacement."""
+
+    correction: float | None = None
+    most_iterations: int = 50
+
+    def __call__(self, system: System, state: State, load: Load, guess: Vector, test: ResidualTest) -> Iterate:
+        equation = system.equation(state, load)
+        iterate = equation(guess)
+        for _ in range(self.most_iterations):
+            if self.correction is None and test.passes(iterate):
+                return iterate
+            system.work.iterations += 1
+            direction = -system.back_substitute(system.tangent_factor(iterate.displacement, state), iterate.residual)
+            if self.correction and np.linalg.norm(direction) <= self.correction * np.linalg.norm(iterate.displacement):
+                return equation(iterate.displacement + direction)
+            iterate = line_search(equation, iterate, direction)
+        raise ConvergenceError(f"{self.most_iterations} Newton iterations did not converge")

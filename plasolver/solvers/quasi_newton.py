@@ -1,0 +1,82 @@
+"""L-BFGS on the potential, preconditioned by a factorisation that is renewed only when that pays."""
+
+import math
+from collections import deque
+
+from plasolver.errors import ConvergenceError
+from plasolver.mechanics.plasticity import State
+from plasolver.solvers.line_search import line_search
+from plasolver.solvers.starts import repeated_share
+from plasolver.solvers.stiffness import Factor, Vector
+from plasolver.solvers.system import Iterate, Load, System
+from plasolver.solvers.tolerance import ResidualTest
+
+MEMORY = 12
+MOST_FACTORISATIONS = 40
+# The rate of convergence is judged over this many iterations.
+WINDOW = 3
+
+
+class QuasiNewton:
+    """Starts on the elastic factorisation, and goes over to the current tangent when convergence is too slow.
+
+    The choice is made from operation counts and never from the clock, so a solve is repeatable. An instance serves
+    one trajectory: it keeps its last tangent for as long as the load goes on in the same direction.
+    """
+
+    def __init__(self) -> None:
+        self._tangent: Factor | None = None
+        self._loads: deque[Load] = deque(maxlen=2)
+
+    def __call__(self, system: System, state: State, load: Load, guess: Vector, test: ResidualTest) -> Iterate:
+        equation = system.equation(state, load)
+        iterate = equation(guess)
+        tangent, self._tangent = self._tangent if self._goes_on(system, load) else None, None
+        for _ in range(MOST_FACTORISATIONS):
+            pairs: deque[tuple[Vector, Vector, float]] = deque(maxlen=MEMORY)
+            norms = [iterate.residual_norm]
+            while not (done := test.passes(iterate)) and _keeps_pace(norms, test.target(iterate), _price(system)):
+                system.work.iterations += 1
+                direction = _two_loops(system, tangent or system.elastic_factor, pairs, iterate.residual)
+                before, iterate = iterate, line_search(equation, iterate, direction)
+                move, change = iterate.displacement - before.displacement, iterate.residual - before.residual
+                if (curvature := float(move @ change)) > 0:
+                    pairs.append((move, change, curvature))
+                norms.append(iterate.residual_norm)
+            if done:
+                self._tangent = tangent
+                self._loads.append(load)
+                return iterate
+            del tangent  # two factorisations of a large problem need not be held at once
+            tangent = system.tangent_factor(iterate.displacement, state)
+        raise ConvergenceError(f"{MOST_FACTORISATIONS} new tangents did not bring convergence")
+
+    def _goes_on(self, system: System, load: Load) -> bool:
+        if self._tangent is None or len(self._loads) < 2:
+            return False
+        return repeated_share(load - self._loads[1], self._loads[1] - self._loads[0], system.load_metric) > 0
+
+
+def _two_loops(system: System, factor: Factor, pairs: deque[tuple[Vector, Vector, float]], residual: Vector) -> Vector:
+    """Nocedal's recursion for minus the inverse Hessian times `residual`."""
+    force, shares = -residual, []
+    for move, change, curvature in reversed(pairs):
+        shares.append(float(move @ force) / curvature)
+        force -= shares[-1] * change
+    direction = system.back_substitute(factor, force)
+    for (move, change, curvature), share in zip(pairs, reversed(shares), strict=True):
+        direction += (share - float(change @ direction) / curvature) * move
+    return direction
+
+
+def _price(system: System) -> float:
+    """A new tangent and the iterations that follow it, in iterations. Longer columns make factorising dearer."""
+    return 14 + system.stiffness.symbolic.factor_nnz / system.loading.fixed.size / 17
+
+
+def _keeps_pace(norms: list[float], target: float, price: float) -> bool:
+    """Whether the iterations still needed, at the recent rate, cost less than `price`."""
+    if len(norms) <= WINDOW:
+        return True
+    gain = math.log(norms[-1 - WINDOW] / norms[-1]) / WINDOW
+    return target > 0 and math.log(norms[-1] / target) < price * gain and len(norms) < 5 * price

@@ -1,0 +1,130 @@
+"""The equations of one problem, and the tally of the work spent on them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+import torch
+from jaxtyping import Float
+
+from plasolver.errors import ConvergenceError, InputError
+from plasolver.mechanics.plasticity import State
+from plasolver.mechanics.problem import Problem
+from plasolver.mechanics.solution import Step
+from plasolver.solvers.fused import FusedPass, can_fuse
+from plasolver.solvers.stiffness import Factor, Stiffness, Vector
+
+Load = Float[np.ndarray, " channel"]
+# Without hardening the tangent can be singular, so it keeps this share of the shear stiffness.
+STIFFNESS_FLOOR = 1e-10
+SINGULAR_PIVOT = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A displacement, the step that it would make, and the out-of-balance force on the free unknowns."""
+
+    displacement: Vector
+    step: Step
+    residual: Vector
+
+    @cached_property
+    def residual_norm(self) -> float:
+        return float(np.linalg.norm(self.residual))
+
+    @cached_property
+    def force_norm(self) -> float:
+        return float(np.linalg.norm(self.step.force.numpy()))
+
+
+@dataclass
+class Work:
+    iterations: int = 0
+    factorisations: int = 0
+    back_substitutions: int = 0
+
+
+class System:
+    def __init__(self, problem: Problem, fused: bool = True) -> None:
+        self.body, self.loading, self.work = problem.body, problem.loading, Work()
+        self.fixed = np.flatnonzero(self.loading.fixed)
+        self.reach = FusedPass(self.body) if fused and can_fuse(self.body) else partial(Step.reach, self.body)
+        self._prescribed = self.loading.displacement.reshape(len(self.loading.channels), -1)[:, self.fixed]
+        self._forces = self.loading.force.reshape(len(self.loading.channels), -1)
+
+    def at_rest(self) -> Iterate:
+        return Iterate(np.zeros(self.loading.fixed.size), Step.at_rest(self.body), np.zeros(self.loading.fixed.size))
+
+    def impose(self, displacement: Vector, load: Load) -> Vector:
+        """`displacement`, with the prescribed values of `load` in place."""
+        imposed = np.array(displacement, dtype=float).ravel()
+        imposed[self.fixed] = load @ self._prescribed
+        return imposed
+
+    def equation(self, state: State, load: Load) -> Callable[[Vector], Iterate]:
+        """The equilibrium of the step from `state` to `load`, as a function of the displacement."""
+        external = load @ self._forces
+
+        def evaluate(displacement: Vector) -> Iterate:
+            step = self.reach(self._nodal(displacement), state)
+            residual = step.force.numpy().ravel() - external
+            residual[self.fixed] = 0
+            return Iterate(displacement, step, residual)
+
+        return evaluate
+
+    @cached_property
+    def stiffness(self) -> Stiffness:
+        return Stiffness(self.body.basis, self.loading.fixed)
+
+    def tangent_factor(self, displacement: Vector, state: State) -> Factor:
+        material = self.body.material
+        tangent = material.tangent(self.body.respond(self._nodal(displacement), state))
+        tangent.diagonal().add_(material.shear[..., None], alpha=STIFFNESS_FLOOR)
+        self.work.factorisations += 1
+        return self.stiffness.factorise(self.stiffness.assemble(tangent))
+
+    @cached_property
+    def elastic_factor(self) -> Factor:
+        rest = self.at_rest()
+        tangent = self.body.material.tangent(self.body.respond(rest.step.displacement, rest.step.state))
+        self.work.factorisations += 1
+        try:
+            factor = self.stiffness.factorise(self.stiffness.assemble(tangent))
+            if factor.smallest_pivot > SINGULAR_PIVOT:
+                return factor
+        except ConvergenceError:
+            pass
+        raise InputError(
+            "boundary: part of the body is free to move without strain, as a hinge at a single shared node or a lone "
+            "reduced cell is. Add a support, or mend the mesh."
+        )
+
+    def back_substitute(self, factor: Factor, force: Vector) -> Vector:
+        self.work.back_substitutions += 1
+        return factor.solve(force)
+
+    @cached_property
+    def elastic_response(self) -> Float[np.ndarray, "channel unknown"]:
+        """The displacement of the elastic body under a unit of each channel."""
+        responses = self.loading.displacement.reshape(self._forces.shape).copy()
+        for displacement, external in zip(responses, self._forces, strict=True):
+            stress = self.body.material.elastic_stress(self.body.basis.strain(self._nodal(displacement)))
+            residual = self.body.basis.internal_force(stress).numpy().ravel() - external
+            residual[self.fixed] = 0
+            displacement -= self.back_substitute(self.elastic_factor, residual)
+        return responses
+
+    @cached_property
+    def load_metric(self) -> Float[np.ndarray, "channel channel"]:
+        """Measures loads by the elastic displacements that they cause, so that channels in any units compare."""
+        return self.elastic_response @ self.elastic_response.T
+
+    @cached_property
+    def force_noise(self) -> Vector:
+        """How much force one unit in the last place of a unit displacement makes, at each unknown."""
+        return np.finfo(float).eps * self.body.stiffness_diagonal().repeat_interleave(self.body.basis.dim).numpy()
+
+    def _nodal(self, displacement: Vector) -> torch.Tensor:
+        return torch.from_numpy(displacement).view(-1, self.body.basis.dim)

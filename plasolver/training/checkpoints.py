@@ -1,0 +1,83 @@
+"""Checkpoints: when they are taken, how they are stored, and stopping on a signal only after taking one."""
+
+import signal
+import threading
+from pathlib import Path
+from typing import Any
+
+from lightning import Trainer
+from lightning.pytorch.plugins.io import CheckpointIO
+
+from plasolver.errors import Interrupted
+from plasolver.files.tensor_file import read_tensor_file, write_tensor_file
+from plasolver.training.module import OperatorModule
+from plasolver.training.monitor import AfterUpdate, Monitor, is_due
+
+VERSION = 1
+
+
+def read_checkpoint(path: Path) -> dict[str, Any]:
+    return read_tensor_file(path, "checkpoint", VERSION)
+
+
+class CheckedIO(CheckpointIO):
+    """Atomic to write; verified, and never unpickled freely, to read."""
+
+    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
+        write_tensor_file(Path(path), "checkpoint", VERSION, checkpoint)
+
+    def load_checkpoint(self, path: Any, map_location: Any = None, weights_only: bool | None = None) -> dict[str, Any]:
+        return read_checkpoint(Path(path))
+
+    def remove_checkpoint(self, path: Any) -> None:
+        Path(path).unlink(missing_ok=True)
+
+
+class Checkpoints(AfterUpdate):
+    """Saves to `path` at the start, `every` so many updates, at the end, and on SIGTERM or Ctrl-C.
+
+    `notes` go into each checkpoint. A state that is not finite is never saved.
+    """
+
+    def __init__(self, path: Path, every: int, monitor: Monitor, notes: dict[str, Any]) -> None:
+        self.path, self.every, self.monitor, self.notes = path, every, monitor, notes
+        self._signal, self._saved = 0, -1
+        self._handlers: dict[int, Any] = {}
+
+    def on_train_start(self, trainer: Trainer, module: Any) -> None:
+        """Lightning's own SIGTERM handler starts a collective wherever the signal lands, so it is replaced."""
+        super().on_train_start(trainer, module)
+        if threading.current_thread() is threading.main_thread():
+            self._handlers = {number: signal.signal(number, self._note) for number in (signal.SIGTERM, signal.SIGINT)}
+        if trainer.global_step == 0:
+            self._save(trainer, module)
+
+    def after_update(self, trainer: Trainer, module: OperatorModule) -> None:
+        received = module.ranks.maximum(self._signal)
+        if received or is_due(trainer, self.every):
+            self._save(trainer, module)
+        if received:
+            raise Interrupted(received, f"stopped after update {trainer.global_step}, and saved {self.path}.")
+
+    def on_train_end(self, trainer: Trainer, module: Any) -> None:
+        self._save(trainer, module)
+        self._restore_handlers()
+
+    def on_exception(self, trainer: Trainer, module: Any, exception: BaseException) -> None:
+        self._restore_handlers()
+
+    def on_save_checkpoint(self, trainer: Trainer, module: Any, checkpoint: dict[str, Any]) -> None:
+        checkpoint["run"] = self.notes
+
+    def _save(self, trainer: Trainer, module: OperatorModule) -> None:
+        if trainer.global_step > self._saved:
+            self.monitor.take_measures(trainer, module)
+            trainer.save_checkpoint(self.path, weights_only=False)
+            self._saved = trainer.global_step
+
+    def _note(self, number: int, frame: object) -> None:
+        self._signal = number
+
+    def _restore_handlers(self) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)

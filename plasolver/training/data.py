@@ -1,0 +1,126 @@
+"""The DataModule: trajectories stream from the store, through worker processes, as the recipe calls for them."""
+
+import itertools
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import torch
+from lightning import LightningDataModule
+from torch.utils.data import DataLoader, Dataset
+
+from plasolver.errors import InputError
+from plasolver.evaluation.reference import Reference
+from plasolver.files.store import Store
+from plasolver.mechanics.tensors import TensorGroup
+from plasolver.operators.batch import Batch
+from plasolver.operators.method import Method
+from plasolver.training.recipe import Recipe
+
+
+@dataclass(frozen=True, eq=False)
+class Delivery(TensorGroup):
+    """The slot of the pool to advance. `batch` comes along only where the slot does not have it yet."""
+
+    slot: int
+    is_new: bool
+    batch: Batch | None = None
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Trajectories(Dataset[Delivery]):
+    """An item depends only on its number, the seed and the rank, so a resumed run sees what an unbroken one would."""
+
+    store: Store
+    method: Method
+    recipe: Recipe
+    steps: int
+    labels: bool
+    seed: int
+    dtype: torch.dtype = torch.float32
+    rank: int = 0
+    ranks: int = 1
+
+    def __getitem__(self, key: tuple[int, bool]) -> Delivery:
+        index, slot_is_empty = key
+        turn = self.recipe.turn(index, self.steps)
+        if turn.done and not slot_is_empty:
+            return Delivery(turn.slot, False)
+        problems = self.recipe.problems(turn, self.rank, self.ranks, self.store.counts["train"], self.seed)
+        try:
+            return Delivery(turn.slot, turn.done == 0, Batch.join([self._prepare(problem) for problem in problems]))
+        except InputError as error:  # raised here, it would reach the user wrapped in a worker's traceback
+            return Delivery(turn.slot, False, error=str(error))
+
+    def _prepare(self, index: int) -> Batch:
+        batch = self.method.prepare(self.store.problem("train", index))
+        if self.labels:
+            batch = replace(batch, static=batch.static | {"labels": torch.from_numpy(self.store.label("train", index)[0]).mT})
+        return batch.cast(self.dtype)
+
+
+class TrajectoryData(LightningDataModule):
+    """The loader has no end and no epochs: a run is a number of updates."""
+
+    def __init__(self, trajectories: Trajectories, workers: int) -> None:
+        super().__init__()
+        self.trajectories, self.workers, self.delivered = trajectories, workers, 0
+
+    def train_dataloader(self) -> DataLoader[Delivery]:
+        assert self.trainer is not None
+        trainer, recipe = self.trainer, self.trajectories.recipe
+        dtype = torch.float64 if trainer.precision == "64-true" else torch.float32
+        # New trajectories come in bursts, so the workers look a whole round of the pool ahead.
+        ahead = max(2, 4 * recipe.pool // recipe.span(self.trajectories.steps))
+        return DataLoader(
+            replace(self.trajectories, dtype=dtype, rank=trainer.global_rank, ranks=trainer.world_size),
+            sampler=_Keys(self),
+            batch_size=None,
+            num_workers=self.workers,
+            prefetch_factor=ahead if self.workers else None,
+            worker_init_fn=_outlive_signals,
+            pin_memory=trainer.strategy.root_device.type == "cuda",
+        )
+
+    def on_after_batch_transfer(self, batch: Delivery, dataloader_idx: int) -> Delivery:
+        if batch.error:
+            raise InputError(batch.error)
+        self.delivered += 1
+        return batch
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"delivered": self.delivered}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.delivered = state_dict["delivered"]
+
+
+@dataclass(frozen=True)
+class _Keys:
+    """Counts on from the last batch that was used, which the loader's own position runs ahead of."""
+
+    data: TrajectoryData
+
+    def __iter__(self) -> Iterator[tuple[int, bool]]:
+        first, pool = self.data.delivered, self.data.trajectories.recipe.pool
+        return ((index, index < first + pool) for index in itertools.count(first))
+
+
+def read_reference(store: Store, split: str, index: int) -> Reference:
+    return Reference(store.problem(split, index), *store.label(split, index))
+
+
+def _outlive_signals(worker: int) -> None:
+    """A scheduler signals every process of a job. The trainer needs its workers until it has saved."""
+
+    def linger(*_: object) -> None:
+        timer = threading.Timer(60, os._exit, [0])
+        timer.daemon = True
+        timer.start()
+
+    signal.signal(signal.SIGTERM, linger)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -1,0 +1,100 @@
+"""Filling a store: drawing problems and solving for labels, on every core, and only where blocks are missing."""
+
+import os
+import threading
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import as_completed
+from dataclasses import dataclass, replace
+
+import loky
+import torch
+from filelock import Timeout
+from tqdm import tqdm
+
+from plasolver.cases.case import Case, Draw
+from plasolver.errors import ConvergenceError
+from plasolver.evaluation.reference import classical_iterations, solve_for_label
+from plasolver.files.atomic import remove_leftovers
+from plasolver.files.store import Block, Label, Store
+from plasolver.operators.ranges import ranges_of
+
+# Below this many node-steps of work, starting processes costs more than it saves.
+WORTH_PROCESSES = 300_000
+
+
+@dataclass(frozen=True)
+class Generator:
+    """`correction` is the tolerance of the Newton counts that validation and test problems carry."""
+
+    case: Case
+    store: Store
+    seed: int
+    correction: float
+
+    def fill(self, blocks: Sequence[Block], workers: int | None = None, quiet: bool = False) -> None:
+        """Make those of `blocks` that are missing. Any number of processes may do so at once; each block is made once."""
+        missing = [block for block in blocks if not block.path.exists()]
+        if not missing:
+            return
+        workers = min(workers or loky.cpu_count(), len(missing)) if self._work(missing) > WORTH_PROCESSES else 1
+        with tqdm(total=sum(len(block.indices) for block in missing), desc="Data", unit="problem", disable=quiet) as bar:
+            for block in self._make_all(missing, workers):
+                bar.update(len(block.indices) * block.path.exists())
+            for block in (block for block in missing if not block.path.exists()):
+                bar.update(len(self.make(block, wait=True).indices))
+
+    def make(self, block: Block, wait: bool = False) -> Block:
+        """Without `wait`, a block that another process is making is passed by."""
+        try:
+            with block.lock().acquire(timeout=-1 if wait else 0):
+                if not block.path.exists():
+                    remove_leftovers(block.path)
+                    self._write(block)
+        except Timeout:
+            pass
+        return block
+
+    def _make_all(self, blocks: Sequence[Block], workers: int) -> Iterator[Block]:
+        if workers == 1:
+            yield from map(self.make, blocks)
+            return
+        pool = loky.ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(),), env={"OMP_NUM_THREADS": "1"})
+        try:
+            yield from (job.result() for job in as_completed([pool.submit(self.make, block) for block in blocks]))
+        finally:
+            pool.shutdown(kill_workers=True)
+
+    def _write(self, block: Block) -> None:
+        draws = [Draw(self.seed, block.split, index) for index in block.indices]
+        if block.part == "labels":
+            block.write_labels([self._label(draw) for draw in draws])
+        else:
+            problems = [self.case.draw(draw) for draw in draws]
+            block.write_problems(problems, [ranges_of(replace(problem)) for problem in problems])
+
+    def _label(self, draw: Draw) -> Label:
+        problem = self.case.draw(draw)
+        try:
+            counts = {} if draw.split == "train" else classical_iterations(problem, self.correction)
+            return solve_for_label(problem), counts
+        except ConvergenceError as error:
+            raise ConvergenceError(
+                f"{draw.split} problem {draw.index} has no solution: {error}. Keep the case's loads below collapse."
+            ) from None
+
+    def _work(self, blocks: Iterable[Block]) -> int:
+        nodes = len(self.case.draw(Draw(self.seed, "train", 0)).mesh.points)
+        return nodes * sum(len(block.indices) * (self.case.steps if block.part == "labels" else 1) for block in blocks)
+
+
+def _serve(parent: int) -> None:
+    """Set up a worker: one thread, and no life after its parent's."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    torch.set_num_threads(1)
+    threading.Thread(target=watch, daemon=True).start()

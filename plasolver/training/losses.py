@@ -1,0 +1,113 @@
+"""The losses of one increment, each a mean over the problems of a batch."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, Protocol
+
+import torch
+from jaxtyping import Float
+from torch import Tensor
+
+from plasolver.errors import InputError
+from plasolver.mechanics.plasticity import Response
+from plasolver.mechanics.potential import energies, with_gradient
+from plasolver.mechanics.solution import Step
+from plasolver.mechanics.tensors import Nodal, contract
+from plasolver.operators.batch import Batch, Progress
+
+# A displacement error compares with a strain error that acts over this share of the body's extent.
+ERROR_LENGTH = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Increment:
+    """A predicted `displacement`, and what follows from it. Nothing but the displacement carries a gradient."""
+
+    batch: Batch
+    before: Progress
+    displacement: Nodal
+
+    @cached_property
+    def response(self) -> Response:
+        return self.batch.body.respond(self.displacement.detach(), self.before.step.state)
+
+    @cached_property
+    def step(self) -> Step:
+        force = self.batch.body.basis.internal_force(self.response.stress)
+        return Step(self.displacement.detach(), force, self.response.stress, self.response.state)
+
+    @cached_property
+    def external_force(self) -> Nodal:
+        return self.batch.external_force(self.before.done)
+
+    @cached_property
+    def residual(self) -> Nodal:
+        return (self.step.force - self.external_force) * self.batch.free
+
+    @cached_property
+    def energies(self) -> Float[Tensor, "4 problem"]:
+        """We, Wp, Wh and Wext."""
+        batch, state = self.batch, self.before.step.state
+        *internal, external = energies(batch.body, state, self.response, self.step.displacement, self.external_force)
+        return torch.cat([batch.sum_cells(torch.stack(internal)), batch.sum_nodes(external)[None]])
+
+    @cached_property
+    def squared_strain(self) -> Float[Tensor, " problem"]:
+        """The size of the increment's elastic strain, and no less than that of the yield strain."""
+        stress = self.response.stress
+        return self.batch.yield_strain**2 + self.batch.mean(contract(stress, stress)) / (2 * self.batch.shear) ** 2
+
+    @property
+    def label(self) -> Nodal:
+        return self.batch.static["labels"][self.before.done].T
+
+
+class Loss(Protocol):
+    needs_labels: ClassVar[bool]
+
+    def __call__(self, increment: Increment, relative: bool) -> Tensor: ...
+
+
+@dataclass(frozen=True)
+class Physics:
+    """The incremental potential, whose gradient is the residual."""
+
+    needs_labels: ClassVar[bool] = False
+
+    def __call__(self, increment: Increment, relative: bool) -> Tensor:
+        batch, (elastic, plastic, hardening, external) = increment.batch, increment.energies
+        unit = batch.shear * batch.volume * increment.squared_strain if relative else torch.ones_like(batch.volume)
+        weights = 1 / (unit * len(unit))
+        potential = (weights * (elastic + plastic + hardening - external)).sum()
+        return with_gradient(potential, increment.displacement, batch.at_nodes(weights)[:, None] * increment.residual)
+
+
+@dataclass(frozen=True)
+class Data:
+    """The mean squared error of the nodal displacements."""
+
+    needs_labels: ClassVar[bool] = True
+
+    def __call__(self, increment: Increment, relative: bool) -> Tensor:
+        batch, squares = increment.batch, (increment.displacement - increment.label).square().mean(1)
+        error = batch.sum_nodes(squares) / batch.sum_nodes(torch.ones_like(squares))
+        return (error / (increment.squared_strain * (ERROR_LENGTH * batch.extent) ** 2) if relative else error).mean()
+
+
+@dataclass(frozen=True)
+class Mixed:
+    """Physics plus `data_weight` times data. Both are always relative, since their units differ."""
+
+    data_weight: float
+    needs_labels: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        if not self.data_weight >= 0:
+            raise InputError(f"loss.data_weight: must be zero or positive, not {self.data_weight}.")
+
+    def __call__(self, increment: Increment, relative: bool) -> Tensor:
+        return Physics()(increment, True) + self.data_weight * Data()(increment, True)
+
+
+LOSSES: dict[str, Callable[..., Loss]] = {"physics": Physics, "data": Data, "mixed": Mixed}

@@ -1,0 +1,99 @@
+"""The LightningModule: an operator, a loss, and the pool of trajectories that the operator is walking."""
+
+from typing import Any
+
+import torch
+from lightning import LightningModule
+from torch import Tensor
+
+from plasolver.mechanics.plasticity import State
+from plasolver.mechanics.solution import Step
+from plasolver.operators.batch import Batch, Progress
+from plasolver.operators.operator import Operator
+from plasolver.operators.precision import autocast
+from plasolver.training.data import Delivery
+from plasolver.training.losses import Increment, Loss
+from plasolver.training.ranks import Ranks
+from plasolver.training.recipe import Recipe
+
+MEASURES = ("loss", "residual", "energy_elastic", "energy_plastic", "energy_hardening", "energy_external")
+
+
+class OperatorModule(LightningModule):
+    """`sums` adds up `MEASURES` over `increments` on the device, until a callback takes them."""
+
+    def __init__(self, operator: Operator, loss: Loss, recipe: Recipe, teacher_forcing: bool = False) -> None:
+        super().__init__()
+        self.operator, self.loss, self.recipe, self.teacher_forcing = operator, loss, recipe, teacher_forcing
+        self.batches: dict[int, Batch] = {}
+        self.progress: dict[int, Progress] = {}
+        self.sums: Tensor | float = 0.0
+        self.increments = 0
+        self.ranks = Ranks()
+
+    def setup(self, stage: str) -> None:
+        self.ranks = Ranks.join()
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return self.recipe.make_optimiser(self.operator.network)
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        for group in optimizer.param_groups:
+            group["lr"] = self.recipe.rate(self.global_step, self.trainer.max_steps)
+
+    def transfer_batch_to_device(self, batch: Delivery, device: torch.device, dataloader_idx: int) -> Delivery:
+        return batch.to(device, non_blocking=device.type == "cuda")
+
+    def training_step(self, delivery: Delivery) -> Tensor:
+        """The loss of the next increment of a slot, or the sum over all of its increments.
+
+        In a sum, each increment but the last is differentiated at once, so memory does not grow with the number of
+        steps. Their gradients join the last one's through a term that is linear in the weights, so that Lightning's
+        one backward pass, and DDP's one reduction, see them all.
+        """
+        slot = delivery.slot
+        if delivery.batch is not None:
+            self.batches[slot] = delivery.batch
+            self.progress[slot] = (Progress.start(delivery.batch) if delivery.is_new else self.progress[slot]).to(self.device)
+        span = self.recipe.span(self.batches[slot].steps)
+        if span == 1:
+            return self._advance(slot)
+        weights = list(self.operator.parameters())
+        total, gradients = torch.zeros((), device=self.device), [torch.zeros_like(weight) for weight in weights]
+        for _ in range(span - 1):
+            loss = self._advance(slot)
+            total = total + loss.detach()
+            for gradient, part in zip(gradients, torch.autograd.grad(loss, weights), strict=True):
+                gradient.add_(part)
+        linear = sum(((w - w.detach()) * gradient).sum() for w, gradient in zip(weights, gradients, strict=True))
+        return total + linear + self._advance(slot)
+
+    def _advance(self, slot: int) -> Tensor:
+        batch, before = self.batches[slot], self.progress[slot]
+        increment = Increment(batch, before, self.operator(batch, before))
+        with autocast(self.device.type, False):
+            loss = self.loss(increment, self.recipe.relative)
+            step = batch.reach(increment.label.contiguous(), before.step.state) if self.teacher_forcing else increment.step
+            residual = increment.residual.norm() / increment.step.force.norm().clamp(min=1e-30)
+        self.progress[slot] = before.after(step)
+        self.sums = self.sums + torch.cat([torch.stack([loss.detach(), residual]), increment.energies.mean(1)])
+        self.increments += 1
+        return loss
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """The problems of the pool are read again from the store; only how far they have come is saved."""
+        pool = {slot: _plain(progress.to("cpu")) for slot, progress in self.progress.items()}
+        checkpoint["pools"] = self.ranks.gather({} if self.recipe.whole_trajectories else pool)
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        pool = checkpoint["pools"][self.trainer.global_rank]
+        self.progress = {slot: _progress(**values) for slot, values in pool.items()}
+
+
+def _plain(progress: Progress) -> dict[str, Any]:
+    step = progress.step
+    return {"done": progress.done, "move": progress.move, **vars(step), "state": vars(step.state)}
+
+
+def _progress(done: int, move: Tensor, state: dict[str, Tensor], **step: Tensor) -> Progress:
+    return Progress(done, Step(**step, state=State(**state)), move)

@@ -1,0 +1,91 @@
+"""A recipe: which increments make an update, and how the weights then move."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import nn
+
+from plasolver.errors import InputError, choose
+from plasolver.training.muon import Muon
+
+
+class Turn(NamedTuple):
+    """A batch of increments: that of the pool's `slot`, whose `round`-th trajectories have `done` steps behind them."""
+
+    slot: int
+    round: int
+    done: int
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Each rank keeps `pool` batches of `batch` trajectories. An update advances one of them by a step, or wholly.
+
+    `warmup` and `decay` are shares of the run. With `relative`, an increment's loss is divided by its own size.
+    """
+
+    optimiser: str
+    learning_rate: float
+    warmup: float
+    decay: float
+    batch: int
+    pool: int
+    whole_trajectories: bool
+    relative: bool
+
+    def __post_init__(self) -> None:
+        choose(OPTIMISERS, self.optimiser, "recipe.optimiser")
+        if min(self.batch, self.pool) < 1 or not self.learning_rate > 0 or min(self.warmup, self.decay) < 0:
+            raise InputError("recipe: batch, pool and learning_rate must be positive, and warmup and decay not negative.")
+
+    def make_optimiser(self, network: nn.Module) -> torch.optim.Optimizer:
+        return OPTIMISERS[self.optimiser](network, self.learning_rate)
+
+    def rate(self, update: int, updates: int) -> float:
+        """A linear rise, a plateau, and a linear fall that would reach zero one update after the last."""
+        rise = (update + 1) / (self.warmup * updates) if self.warmup else 1
+        fall = (1 - update / updates) / self.decay if self.decay else 1
+        return self.learning_rate * min(rise, fall, 1)
+
+    def span(self, steps: int) -> int:
+        """The steps by which an update advances its trajectories."""
+        return steps if self.whole_trajectories else 1
+
+    def turn(self, index: int, steps: int) -> Turn:
+        """What batch number `index` of the run works on. The slots are staggered by cutting their first round short."""
+        visit, slot = divmod(index, self.pool)
+        if self.whole_trajectories:
+            return Turn(slot, visit, 0)
+        first = steps - slot * steps // self.pool
+        return Turn(slot, 0, visit) if visit < first else Turn(slot, 1 + (visit - first) // steps, (visit - first) % steps)
+
+    def problems(self, turn: Turn, rank: int, ranks: int, count: int, seed: int) -> list[int]:
+        """The training problems of a turn. The ranks' batches are the parts of one batch that is `ranks` times as large."""
+        first = ((turn.round * self.pool + turn.slot) * ranks + rank) * self.batch
+        return [int(_order(seed, drawn // count, count)[drawn % count]) for drawn in range(first, first + self.batch)]
+
+
+@lru_cache(maxsize=4)
+def _order(seed: int, epoch: int, count: int) -> np.ndarray:
+    return np.random.default_rng([seed, epoch]).permutation(count)
+
+
+def _can_fuse(network: nn.Module) -> bool:
+    return next(network.parameters()).device.type in ("cpu", "cuda")
+
+
+def _adam(network: nn.Module, rate: float) -> torch.optim.Optimizer:
+    return torch.optim.Adam(network.parameters(), rate, fused=_can_fuse(network))
+
+
+def _muon(network: nn.Module, rate: float) -> torch.optim.Optimizer:
+    hidden = {name: weight.ndim == 2 and not name.startswith("head") for name, weight in network.named_parameters()}
+    matrices, others = ([w for name, w in network.named_parameters() if hidden[name] == kind] for kind in (True, False))
+    return Muon(matrices, others, rate, fused=_can_fuse(network))
+
+
+OPTIMISERS: dict[str, Callable[[nn.Module, float], torch.optim.Optimizer]] = {"adam": _adam, "muon": _muon}
