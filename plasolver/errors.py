@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from difflib import get_close_matches
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
@@ -17,7 +17,9 @@ class InputWarning(UserWarning):
 
 
 class ConvergenceError(RuntimeError):
-    """An iteration did not reach an answer."""
+    """An iteration did not reach an answer. From `solve`, `solution` holds the steps that did converge."""
+
+    solution: Any = None
 
 
 class Interrupted(Exception):

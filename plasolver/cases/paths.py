@@ -82,7 +82,9 @@ class Outline:
 
     def draw(self, draw: Draw) -> Loads:
         generator, figures = draw.generator("path"), list(OUTLINES[draw.split].values())
-        figure = np.array([complex(*map(float, pair.split(","))) for pair in figures[draw.index % len(figures)].split()])
+        figure = np.array(
+            [complex(*map(float, pair.split(","))) for pair in figures[draw.index % len(figures)].split()]
+        )
         for _ in range(2):  # Chaikin's corner cutting rounds the figure
             figure = np.column_stack([3 * figure + np.roll(figure, -1), figure + 3 * np.roll(figure, -1)]).ravel() / 4
         figure = np.roll(figure, generator.integers(len(figure)))[:: generator.choice([-1, 1])]

@@ -43,7 +43,9 @@ class Plate:
 
     def draw(self, draw: Draw) -> Problem:
         meshing = self.mesh if draw.split == "train" else self.test_mesh
-        mesh, material = random_material(meshing.draw(self.hole.draw(draw), draw.generator("mesh")), self.material, draw)
+        mesh, material = random_material(
+            meshing.draw(self.hole.draw(draw), draw.generator("mesh")), self.material, draw
+        )
         return Problem(mesh, material, SUPPORTS, dict(zip(("fx", "fy"), self.path.draw(draw).T, strict=True)))
 
 

@@ -27,7 +27,9 @@ class Meshing:
 
     def __post_init__(self) -> None:
         if min(self.nodes) < 16 or min(self.aspect) <= 0 or min(self.grading) <= 0 or max(self.jitter) >= 0.5:
-            raise InputError("a plate's mesh needs 16 nodes or more, positive aspect and grading, and jitter under 0.5.")
+            raise InputError(
+                "a plate's mesh needs 16 nodes or more, positive aspect and grading, and jitter under 0.5."
+            )
 
     def draw(self, radius: Radius, generator: np.random.Generator) -> Mesh:
         nodes = np.exp(generator.uniform(*np.log(self.nodes)))

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from jaxtyping import Float
 
+from plasolver.files.store import Store
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution, replay
 from plasolver.solvers.newton import Newton
@@ -29,6 +30,10 @@ class Reference:
     @cached_property
     def solution(self) -> Solution:
         return Solution.record(self.problem, replay(self.problem.body, torch.from_numpy(self.displacement).double()))
+
+
+def read_reference(store: Store, split: str, index: int) -> Reference:
+    return Reference(store.problem(split, index), *store.label(split, index))
 
 
 def solve_for_label(problem: Problem) -> Float[np.ndarray, "step node dim"]:

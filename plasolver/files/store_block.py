@@ -54,7 +54,9 @@ def read_record(path: Path, row: int) -> Record:
     try:
         entry, arrays = _entries(path)[row], {}
         for name, shape in entry["shapes"].items():
-            arrays[name] = np.asarray(zarr.open_array(path, path=name, mode="r", zarr_format=3)[(row, *map(slice, shape))])
+            arrays[name] = np.asarray(
+                zarr.open_array(path, path=name, mode="r", zarr_format=3)[(row, *map(slice, shape))]
+            )
         if checksum((entry["notes"], arrays)) != entry["checksum"]:
             raise ValueError(f"record {row} fails its checksum")
     except Exception as error:

@@ -52,9 +52,7 @@ class Basis(TensorGroup):
             cofactors = _cofactors(jacobian)
             determinant = (jacobian[0] * cofactors[0]).sum(0)
             if (inverted := (determinant <= 0).any(0).numpy()).any():
-                raise InputError(
-                    f"{mesh.name_cells(index[inverted])}: clockwise or tangled. Try `Mesh.oriented()`."
-                )
+                raise InputError(f"{mesh.name_cells(index[inverted])}: tangled or flat. Mesh again.")
             physical = torch.einsum("jqa,ijqc->aiqc", reference, cofactors / determinant)
             gradients[: element.size, :, : len(at), index] = physical
             weights[: len(at), index] = thickness * determinant * torch.from_numpy(rule_weights)[:, None]

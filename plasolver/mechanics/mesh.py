@@ -71,7 +71,10 @@ class Mesh:
 
     def determinants(self, element: Element, nodes: np.ndarray) -> Float[np.ndarray, "some point"]:
         """The Jacobian determinants of the cells with these `nodes`, at the points of the full rule."""
-        return np.linalg.det(np.einsum("jqa,cai->cqij", element.gradients(element.rule[0]), self.points[nodes]))
+        rows = np.stack([axis[nodes] @ element.gradients(element.rule[0]).mT for axis in self.points.T])
+        if self.dim == 2:
+            return rows[0, 0] * rows[1, 1] - rows[0, 1] * rows[1, 0]
+        return (rows[0] * np.cross(rows[1], rows[2], axis=0)).sum(0)
 
     def oriented(self) -> "Mesh":
         """This mesh with its clockwise cells turned. Tangled and flat cells are refused."""
@@ -79,7 +82,7 @@ class Mesh:
         tangled = np.zeros(len(cells), dtype=bool)
         for element, index, nodes in self.blocks():
             determinants = self.determinants(element, nodes)
-            tiny = 1e-12 * np.ptp(self.points[nodes], axis=1).max(1, keepdims=True) ** self.dim
+            tiny = 1e-12 * np.ptp(self.points.T[:, nodes.T], axis=1).max(0)[:, None] ** self.dim
             clockwise = (determinants < -tiny).all(1)
             tangled[index] = ~clockwise & ~(determinants > tiny).all(1)
             cells[index[clockwise], : element.size] = nodes[clockwise][:, element.mirrored]
@@ -90,7 +93,7 @@ class Mesh:
                 facets[affected, 1] = renumbered[facets[affected, 1]]
         if tangled.any():
             raise InputError(f"{self.name_cells(tangled)}: tangled or flat. Correct the node order, or mesh again.")
-        return replace(self, cells=cells, facet_sets=facet_sets)
+        return self if np.array_equal(cells, self.cells) else replace(self, cells=cells, facet_sets=facet_sets)
 
     def name_cells(self, which: np.ndarray) -> str:
         """The cells picked by `which`, as their file numbers them."""

@@ -40,6 +40,8 @@ class Problem:
     substeps: int = 1
 
     def __post_init__(self) -> None:
+        with located("mesh"):
+            object.__setattr__(self, "mesh", self.mesh.oriented())
         with located("history"):
             object.__setattr__(self, "history", _checked_history(self.history))
         if self.element not in ELEMENT_KINDS:

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 import torch
 
 from plasolver.mechanics.problem import Problem
-from plasolver.mechanics.tensors import Nodal
 from plasolver.operators.batch import Batch, Progress
 from plasolver.operators.features import Features
 from plasolver.operators.lift import lift_and_distance
-from plasolver.operators.method import Network
+from plasolver.operators.method import Network, Prediction
 
 
 @dataclass(frozen=True)
@@ -25,10 +24,11 @@ class Direct:
         batch = replace(Batch.of(problem), static={"lift": lift, "distance": distance})
         return replace(batch, static=batch.static | self.features.prepare(problem, batch))
 
-    def predict(self, network: Network | None, batch: Batch, progress: Progress) -> Nodal:
+    def predict(self, network: Network | None, batch: Batch, progress: Progress) -> Prediction:
         lift = batch.combine(batch.static["lift"], batch.factors[progress.done])
         if network is None:
-            return lift.T
-        inputs, weights, base, multipliers = self.features.encode(batch, progress)
+            return Prediction(lift.T.contiguous())
+        inputs, weights, base, multipliers, anchor = self.features.encode(batch, progress)
         outputs = network(inputs.T, weights, batch.node_counts).T.unflatten(0, multipliers.shape[:2])
-        return torch.where(batch.free, (base + (multipliers * outputs).sum(0)).T, lift.T)
+        displacement = torch.where(batch.free, (base + (multipliers * outputs).sum(0)).T, lift.T)
+        return Prediction(displacement.contiguous(), anchor)

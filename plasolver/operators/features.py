@@ -8,6 +8,7 @@ from jaxtyping import Float
 from torch import Tensor
 
 from plasolver.mechanics.problem import Problem
+from plasolver.mechanics.solution import Step
 from plasolver.mechanics.surface import lumped_surface
 from plasolver.mechanics.tensors import plain_components
 from plasolver.operators.batch import Batch, Progress
@@ -23,6 +24,7 @@ class Encoded(NamedTuple):
     weights: Float[Tensor, " node"]
     base: Float[Tensor, "dim node"]
     multipliers: Float[Tensor, "multiplier dim node"]
+    anchor: Step | None = None
 
 
 class Features(Protocol):

@@ -1,16 +1,29 @@
 """What every kind of operator does with its network."""
 
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
+import torch
 from torch import Tensor
 
 from plasolver.mechanics.problem import Problem
+from plasolver.mechanics.solution import Step
 from plasolver.mechanics.tensors import Nodal
 from plasolver.operators.batch import Batch, Progress
 
 # Inputs by point, the points' weights, and the number of points of each problem; to outputs by point.
 Network = Callable[[Tensor, Tensor, Sequence[int]], Tensor]
+
+
+# A correction is shortened only if the minimum along it comes before this share of it.
+TOLERATED_OVERSHOOT = 0.8
+
+
+class Prediction(NamedTuple):
+    """The next displacement. Where the network corrects a classical guess, `anchor` is the step that the guess makes."""
+
+    displacement: Nodal
+    anchor: Step | None = None
 
 
 class Method(Protocol):
@@ -22,5 +35,22 @@ class Method(Protocol):
     def prepare(self, problem: Problem) -> Batch:
         """Everything that is the same at every step."""
 
-    def predict(self, network: Network | None, batch: Batch, progress: Progress) -> Nodal:
+    def predict(self, network: Network | None, batch: Batch, progress: Progress) -> Prediction:
         """The displacement at the end of the next step. Without `network`, the baseline that it has to beat."""
+
+
+def settle(batch: Batch, progress: Progress, reached: Step, anchor: Step | None) -> Step:
+    """`reached`, or, if it overshoots the potential's minimum on the line from `anchor`, the secant estimate of that.
+
+    An operator feeds on its own output, so one that overshoots on an unfamiliar mesh would otherwise blow up.
+    """
+    if anchor is None:
+        return reached
+    correction, external = reached.displacement - anchor.displacement, batch.external_force(progress.done)
+    start, end = (batch.sum_nodes((correction * (step.force - external)).sum(1)) for step in (anchor, reached))
+    share = torch.where(end > 0, (-start).clamp(min=0) / (end + start.abs()), 1)
+    overshoots = share < TOLERATED_OVERSHOOT
+    if share.is_cpu and not overshoots.any():  # on other devices, the test would cost more than it saves
+        return reached
+    excess = batch.at_nodes(torch.where(overshoots, 1 - share, 0))[:, None]
+    return batch.reach(reached.displacement - excess * correction, progress.step.state)

@@ -42,5 +42,7 @@ def find_model(model: str | Path) -> Path:
     if str(model) in shipped:
         return shipped[str(model)]
     if path.is_dir():
-        raise InputError(f"{path}: the folder holds no model.pt. If its training was cut short, run that command again.")
+        raise InputError(
+            f"{path}: the folder holds no model.pt. If its training was cut short, run that command again."
+        )
     raise InputError(f"{model}: no such model file or run. {suggest(model, shipped, 'Shipped models')}")

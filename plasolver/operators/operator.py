@@ -9,11 +9,10 @@ from torch import Tensor, nn
 from plasolver.errors import InputError, choose
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Step
-from plasolver.mechanics.tensors import Nodal
 from plasolver.operators.batch import Batch, Progress
 from plasolver.operators.direct import Direct
 from plasolver.operators.features import Features, PaperFeatures
-from plasolver.operators.method import Method
+from plasolver.operators.method import Method, Prediction, settle
 from plasolver.operators.precision import autocast
 from plasolver.operators.ranges import Ranges
 from plasolver.operators.residual_features import ResidualFeatures
@@ -44,7 +43,7 @@ class Operator(nn.Module):
         self.ranges: Ranges = {}
         self.origin: dict[str, Any] = {}
 
-    def forward(self, batch: Batch, progress: Progress) -> Nodal:
+    def forward(self, batch: Batch, progress: Progress) -> Prediction:
         """Mixed precision reaches the inside of the network only."""
         device = batch.extent.device.type
         mixed = torch.amp.is_autocast_available(device) and torch.is_autocast_enabled(device)
@@ -66,21 +65,24 @@ class Operator(nn.Module):
         return self.method.prepare(problem).to(next(self.parameters()).device)
 
     @torch.no_grad()
+    def step(self, batch: Batch, progress: Progress, use_network: bool = True) -> Step:
+        displacement, anchor = self(batch, progress) if use_network else self.method.predict(None, batch, progress)
+        return settle(batch, progress, batch.reach(displacement, progress.step.state), anchor)
+
     def rollout(self, batch: Batch, use_network: bool = True) -> Iterator[Step]:
         """The whole trajectory, on the operator's own state."""
         progress = Progress.start(batch)
         for _ in range(batch.steps):
-            displacement = self(batch, progress) if use_network else self.method.predict(None, batch, progress)
-            progress = progress.after(batch.reach(displacement.contiguous(), progress.step.state))
+            progress = progress.after(self.step(batch, progress, use_network))
             yield progress.step
 
     def start(self, batch: Batch) -> Start:
         """The operator as a start for the finite element solver, which feeds it converged states."""
 
-        @torch.no_grad()
         def predicted(system: System, past: Past, load: Load) -> Vector:
             move = torch.from_numpy(past.last_move).view_as(past.last.step.displacement)
-            return self(batch, Progress(past.done, past.last.step, move).to(batch.extent.device)).cpu().numpy().ravel()
+            progress = Progress(past.done, past.last.step, move).to(batch.extent.device)
+            return self.step(batch, progress).displacement.cpu().numpy().ravel()
 
         return predicted
 

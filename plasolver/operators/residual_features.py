@@ -68,19 +68,32 @@ class ResidualFeatures:
 
         # Sizes are relative to the step's own, so that the number of steps in a path does not matter.
         whole, fresh = ((static["loads"] * static[name][index, :, None]).sum(0) for name in ("increments", "fresh"))
-        imbalance = batch.sum_nodes(fields.square().sum((0, 1)) * static["weights"]) / batch.sum_nodes(static["weights"])
+        imbalance = batch.sum_nodes(fields.square().sum((0, 1)) * static["weights"]) / batch.sum_nodes(
+            static["weights"]
+        )
         size = (whole.square().sum(0) + 4 * imbalance / batch.yield_strain**2).sqrt().clamp(min=1e-9)
-        means = batch.mean(torch.cat([last.state.plastic_strain, trial.stress, torch.stack([last.state.peeq, trial.state.peeq])]))
+        means = batch.mean(
+            torch.cat([last.state.plastic_strain, trial.stress, torch.stack([last.state.peeq, trial.state.peeq])])
+        )
         plastic, stress, peeq = (means / batch.yield_strain).split([len(trial.stress)] * 2 + [2])
-        summary = [torch.log1p(peeq[0]), 2 * (peeq[1] - peeq[0]) / size, static["shares"][index], torch.log(size + 0.01)]
+        summary = [
+            torch.log1p(peeq[0]),
+            2 * (peeq[1] - peeq[0]) / size,
+            static["shares"][index],
+            torch.log(size + 0.01),
+        ]
         scalars = torch.cat([fresh / size, whole / size, plastic / 2, stress / (8 * batch.shear), torch.stack(summary)])
 
         carried = base - last.displacement.T - batch.combine(static["lift"], static["increments"][index])
         shown = torch.cat([8 * fields, (carried / (2 * reach + 1e-6 * batch.at_nodes(batch.extent)))[None]])
         shown = torch.asinh(shown.flatten(0, 1) / batch.at_nodes(size * batch.yield_strain))
         uniform = batch.at_nodes(0.3 * fresh * batch.yield_strain)[:, None] * reach
-        multipliers = torch.cat([uniform, 4 * fields * reach, torch.stack([0.3 * carried, residuals[1] / static["diagonal"]])])
-        return Encoded(torch.cat([static["inputs"], batch.at_nodes(scalars), shown]), static["weights"], base, multipliers)
+        multipliers = torch.cat(
+            [uniform, 4 * fields * reach, torch.stack([0.3 * carried, residuals[1] / static["diagonal"]])]
+        )
+        return Encoded(
+            torch.cat([static["inputs"], batch.at_nodes(scalars), shown]), static["weights"], base, multipliers, trial
+        )
 
 
 def _constant_inputs(
@@ -120,5 +133,10 @@ def _load_measures(batch: Batch, points: Float[Tensor, "dim node"]) -> Float[Ten
 def _far_fields(batch: Batch, forces: Float[Tensor, "force dim node"]) -> Float[Tensor, "field dim node"]:
     static = batch.static
     scaled = (forces / batch.at_nodes(static["section"] * batch.shear)).to(static["waves"].dtype)
-    parts = zip(scaled.split(batch.node_counts, -1), static["waves"].split(batch.node_counts, -1), static["green"].unbind(-1), strict=True)
+    parts = zip(
+        scaled.split(batch.node_counts, -1),
+        static["waves"].split(batch.node_counts, -1),
+        static["green"].unbind(-1),
+        strict=True,
+    )
     return torch.cat([far_field.apply(*part) for part in parts], -1).to(forces.dtype)

@@ -48,7 +48,9 @@ class PhysicsAttention(nn.Module):
         for part, weight in zip(x.split(counts), weights.split(counts), strict=True):
             places = self.to_place(part).unflatten(1, by_head).permute(1, 2, 0)
             shares = torch.baddbmm(bias, matrix, places).softmax(1)
-            values = functional.pad(self.to_value(part).unflatten(1, by_head), (0, 1), value=1.0) * weight[:, None, None]
+            values = (
+                functional.pad(self.to_value(part).unflatten(1, by_head), (0, 1), value=1.0) * weight[:, None, None]
+            )
             sums = shares @ values.transpose(0, 1)
             tokens = self.attend((sums[..., :-1] / (sums[..., -1:] + EMPTY_SLICE))[None])[0]
             spread.append(self.to_out((tokens.mT @ shares).flatten(0, 1).T))

@@ -38,7 +38,9 @@ class FusedPass:
         nodal = displacement.detach().contiguous().numpy()
         force, stress, after = np.zeros_like(nodal), np.empty_like(before[0]), (before[0].copy(), before[1].copy())
         _sweep(*self._constants, nodal, *after, stress, force)
-        return Step(displacement, torch.from_numpy(force), torch.from_numpy(stress), State(*map(torch.from_numpy, after)))
+        return Step(
+            displacement, torch.from_numpy(force), torch.from_numpy(stress), State(*map(torch.from_numpy, after))
+        )
 
 
 def _encode(laws: tuple[Hardening, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

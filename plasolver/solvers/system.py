@@ -62,15 +62,17 @@ class System:
         imposed[self.fixed] = load @ self._prescribed
         return imposed
 
+    def residual(self, internal_force: Vector, load: Load) -> Vector:
+        residual = internal_force - load @ self._forces
+        residual[self.fixed] = 0
+        return residual
+
     def equation(self, state: State, load: Load) -> Callable[[Vector], Iterate]:
         """The equilibrium of the step from `state` to `load`, as a function of the displacement."""
-        external = load @ self._forces
 
         def evaluate(displacement: Vector) -> Iterate:
             step = self.reach(self._nodal(displacement), state)
-            residual = step.force.numpy().ravel() - external
-            residual[self.fixed] = 0
-            return Iterate(displacement, step, residual)
+            return Iterate(displacement, step, self.residual(step.force.numpy().ravel(), load))
 
         return evaluate
 
@@ -101,6 +103,10 @@ class System:
             "reduced cell is. Add a support, or mend the mesh."
         )
 
+    @property
+    def is_factorised(self) -> bool:
+        return "elastic_factor" in vars(self)
+
     def back_substitute(self, factor: Factor, force: Vector) -> Vector:
         self.work.back_substitutions += 1
         return factor.solve(force)
@@ -109,10 +115,9 @@ class System:
     def elastic_response(self) -> Float[np.ndarray, "channel unknown"]:
         """The displacement of the elastic body under a unit of each channel."""
         responses = self.loading.displacement.reshape(self._forces.shape).copy()
-        for displacement, external in zip(responses, self._forces, strict=True):
+        for displacement, unit in zip(responses, np.eye(len(responses)), strict=True):
             stress = self.body.material.elastic_stress(self.body.basis.strain(self._nodal(displacement)))
-            residual = self.body.basis.internal_force(stress).numpy().ravel() - external
-            residual[self.fixed] = 0
+            residual = self.residual(self.body.basis.internal_force(stress).numpy().ravel(), unit)
             displacement -= self.back_substitute(self.elastic_factor, residual)
         return responses
 

@@ -13,7 +13,6 @@ from lightning import LightningDataModule
 from torch.utils.data import DataLoader, Dataset
 
 from plasolver.errors import InputError
-from plasolver.evaluation.reference import Reference
 from plasolver.files.store import Store
 from plasolver.mechanics.tensors import TensorGroup
 from plasolver.operators.batch import Batch
@@ -59,7 +58,9 @@ class Trajectories(Dataset[Delivery]):
     def _prepare(self, index: int) -> Batch:
         batch = self.method.prepare(self.store.problem("train", index))
         if self.labels:
-            batch = replace(batch, static=batch.static | {"labels": torch.from_numpy(self.store.label("train", index)[0]).mT})
+            batch = replace(
+                batch, static=batch.static | {"labels": torch.from_numpy(self.store.label("train", index)[0]).mT}
+            )
         return batch.cast(self.dtype)
 
 
@@ -108,10 +109,6 @@ class _Keys:
     def __iter__(self) -> Iterator[tuple[int, bool]]:
         first, pool = self.data.delivered, self.data.trajectories.recipe.pool
         return ((index, index < first + pool) for index in itertools.count(first))
-
-
-def read_reference(store: Store, split: str, index: int) -> Reference:
-    return Reference(store.problem(split, index), *store.label(split, index))
 
 
 def _outlive_signals(worker: int) -> None:

@@ -31,14 +31,17 @@ class Generator:
     store: Store
     seed: int
     correction: float
+    workers: int | None = None
 
-    def fill(self, blocks: Sequence[Block], workers: int | None = None, quiet: bool = False) -> None:
+    def fill(self, blocks: Sequence[Block], quiet: bool = False) -> None:
         """Make those of `blocks` that are missing. Any number of processes may do so at once; each block is made once."""
         missing = [block for block in blocks if not block.path.exists()]
         if not missing:
             return
-        workers = min(workers or loky.cpu_count(), len(missing)) if self._work(missing) > WORTH_PROCESSES else 1
-        with tqdm(total=sum(len(block.indices) for block in missing), desc="Data", unit="problem", disable=quiet) as bar:
+        workers = min(self.workers or loky.cpu_count(), len(missing)) if self._work(missing) > WORTH_PROCESSES else 1
+        with tqdm(
+            total=sum(len(block.indices) for block in missing), desc="Data", unit="problem", disable=quiet
+        ) as bar:
             for block in self._make_all(missing, workers):
                 bar.update(len(block.indices) * block.path.exists())
             for block in (block for block in missing if not block.path.exists()):
@@ -59,7 +62,9 @@ class Generator:
         if workers == 1:
             yield from map(self.make, blocks)
             return
-        pool = loky.ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(),), env={"OMP_NUM_THREADS": "1"})
+        pool = loky.ProcessPoolExecutor(
+            workers, initializer=_serve, initargs=(os.getpid(),), env={"OMP_NUM_THREADS": "1"}
+        )
         try:
             yield from (job.result() for job in as_completed([pool.submit(self.make, block) for block in blocks]))
         finally:

@@ -9,6 +9,7 @@ from torch import Tensor
 from plasolver.mechanics.plasticity import State
 from plasolver.mechanics.solution import Step
 from plasolver.operators.batch import Batch, Progress
+from plasolver.operators.method import settle
 from plasolver.operators.operator import Operator
 from plasolver.operators.precision import autocast
 from plasolver.training.data import Delivery
@@ -54,7 +55,9 @@ class OperatorModule(LightningModule):
         slot = delivery.slot
         if delivery.batch is not None:
             self.batches[slot] = delivery.batch
-            self.progress[slot] = (Progress.start(delivery.batch) if delivery.is_new else self.progress[slot]).to(self.device)
+            self.progress[slot] = (Progress.start(delivery.batch) if delivery.is_new else self.progress[slot]).to(
+                self.device
+            )
         span = self.recipe.span(self.batches[slot].steps)
         if span == 1:
             return self._advance(slot)
@@ -70,10 +73,14 @@ class OperatorModule(LightningModule):
 
     def _advance(self, slot: int) -> Tensor:
         batch, before = self.batches[slot], self.progress[slot]
-        increment = Increment(batch, before, self.operator(batch, before))
+        displacement, anchor = self.operator(batch, before)
+        increment = Increment(batch, before, displacement)
         with autocast(self.device.type, False):
             loss = self.loss(increment, self.recipe.relative)
-            step = batch.reach(increment.label.contiguous(), before.step.state) if self.teacher_forcing else increment.step
+            if self.teacher_forcing:
+                step = batch.reach(increment.label.contiguous(), before.step.state)
+            else:
+                step = settle(batch, before, increment.step, anchor)
             residual = increment.residual.norm() / increment.step.force.norm().clamp(min=1e-30)
         self.progress[slot] = before.after(step)
         self.sums = self.sums + torch.cat([torch.stack([loss.detach(), residual]), increment.energies.mean(1)])

@@ -52,7 +52,16 @@ class Monitor(AfterUpdate):
         super().on_train_start(trainer, module)
         self._began = self._taken = time.perf_counter()
         hidden = not (self.show_progress and trainer.is_global_zero)
-        self.bar = tqdm(None, "Training", trainer.max_steps, initial=trainer.global_step, unit="update", disable=hidden, smoothing=0.01, mininterval=1)
+        self.bar = tqdm(
+            None,
+            "Training",
+            trainer.max_steps,
+            initial=trainer.global_step,
+            unit="update",
+            disable=hidden,
+            smoothing=0.01,
+            mininterval=1,
+        )
 
     def after_update(self, trainer: Trainer, module: OperatorModule) -> None:
         self.bar.update()

@@ -40,7 +40,9 @@ class Recipe:
     def __post_init__(self) -> None:
         choose(OPTIMISERS, self.optimiser, "recipe.optimiser")
         if min(self.batch, self.pool) < 1 or not self.learning_rate > 0 or min(self.warmup, self.decay) < 0:
-            raise InputError("recipe: batch, pool and learning_rate must be positive, and warmup and decay not negative.")
+            raise InputError(
+                "recipe: batch, pool and learning_rate must be positive, and warmup and decay not negative."
+            )
 
     def make_optimiser(self, network: nn.Module) -> torch.optim.Optimizer:
         return OPTIMISERS[self.optimiser](network, self.learning_rate)
@@ -61,7 +63,9 @@ class Recipe:
         if self.whole_trajectories:
             return Turn(slot, visit, 0)
         first = steps - slot * steps // self.pool
-        return Turn(slot, 0, visit) if visit < first else Turn(slot, 1 + (visit - first) // steps, (visit - first) % steps)
+        return (
+            Turn(slot, 0, visit) if visit < first else Turn(slot, 1 + (visit - first) // steps, (visit - first) % steps)
+        )
 
     def problems(self, turn: Turn, rank: int, ranks: int, count: int, seed: int) -> list[int]:
         """The training problems of a turn. The ranks' batches are the parts of one batch that is `ranks` times as large."""

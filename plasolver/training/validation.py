@@ -6,10 +6,10 @@ from typing import Any
 from lightning import Trainer
 from lightning.pytorch.loggers import WandbLogger
 
+from plasolver.evaluation.reference import read_reference
 from plasolver.evaluation.scores import Score, predict, score, summarise
 from plasolver.files.store import Store
 from plasolver.mechanics.solution import Solution
-from plasolver.training.data import read_reference
 from plasolver.training.module import OperatorModule
 from plasolver.training.monitor import AfterUpdate, Monitor, is_due
 
@@ -21,7 +21,12 @@ class WarmStartValidation(AfterUpdate):
     """
 
     def __init__(
-        self, store: Store, correction: float, every: int, monitor: Monitor, picture: Callable[[Solution, Solution], Any]
+        self,
+        store: Store,
+        correction: float,
+        every: int,
+        monitor: Monitor,
+        picture: Callable[[Solution, Solution], Any],
     ) -> None:
         self.store, self.correction, self.every, self.monitor, self.picture = store, correction, every, monitor, picture
 

@@ -1,0 +1,2 @@
+kind: data
+teacher_forcing: false

@@ -1,0 +1,3 @@
+kind: mixed
+data_weight: 1.0
+teacher_forcing: false

@@ -1,0 +1,2 @@
+kind: physics
+teacher_forcing: false

@@ -1,0 +1,2 @@
+# The scale sets layers, width, heads and slices.
+kind: transolver

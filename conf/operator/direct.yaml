@@ -1,0 +1,2 @@
+kind: direct
+features: ${recipe.features}

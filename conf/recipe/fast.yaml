@@ -1,0 +1,10 @@
+name: fast
+features: residual
+optimiser: muon
+learning_rate: 3.0e-3
+warmup: 0.03
+decay: 0.8
+batch: 4
+pool: 8
+whole_trajectories: false
+relative: true

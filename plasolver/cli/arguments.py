@@ -1,0 +1,62 @@
+"""The commands and their arguments."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TextIO
+
+from plasolver.cli import commands
+
+MODEL = "a model file, a run's folder, or the name of a shipped model"
+
+
+def parse(argv: Sequence[str] | None) -> Namespace:
+    parser = ArgumentParser("plasolver", description="Elastoplastic analysis by finite elements and neural operators.")
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(run: Callable[[Namespace, TextIO], None], json: bool = True) -> ArgumentParser:
+        subparser = subparsers.add_parser(run.__name__, help=run.__doc__, description=run.__doc__)
+        subparser.set_defaults(run=run)
+        if json:
+            subparser.add_argument("--json", action="store_true", help="print the result as one JSON object")
+        return subparser
+
+    _add_solve(command(commands.solve))
+    command(commands.inspect).add_argument("file", type=Path, metavar="FILE")
+    _add_overrides(command(commands.train))
+    _add_overrides(command(commands.generate))
+    evaluate = command(commands.evaluate)
+    evaluate.add_argument("model", metavar="MODEL", help=MODEL)
+    _add_overrides(evaluate)
+    compare = command(commands.compare)
+    compare.add_argument("runs", nargs="+", type=Path, metavar="RUN", help="a run's folder")
+    compare.add_argument("--out", type=Path, default=Path("comparison.html"), help="the report (default: %(default)s)")
+
+    # argparse takes no more positional arguments once it has met an option, so later overrides are left over.
+    arguments, rest = parser.parse_known_args(argv)
+    if rest and (not hasattr(arguments, "overrides") or any(word.startswith("-") for word in rest)):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    arguments.overrides = [*getattr(arguments, "overrides", ()), *rest]
+    return arguments
+
+
+def _add_overrides(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "overrides", nargs="*", metavar="KEY=VALUE", help="such as case=p_cy loss=data trainer.devices=2"
+    )
+    parser.add_argument("--config-dir", type=Path, metavar="DIR", help="your own groups, laid over the built-in conf/")
+
+
+def _add_solve(parser: ArgumentParser) -> None:
+    parser.add_argument("problem", type=Path, metavar="PROBLEM", help="a problem file")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    parser.add_argument("--method", choices=("fem", "warm", "operator"), default="fem", help="default: %(default)s")
+    parser.add_argument("--model", help=f"{MODEL} (default: general)")
+    parser.add_argument("--solver", choices=("auto", "newton"), default="auto", help="default: %(default)s")
+    parser.add_argument(
+        "--start",
+        choices=("zero", "previous", "extrapolated", "elastic"),
+        help="the first guess of `fem` (default: a blend of the last two)",
+    )
+    parser.add_argument("--tol", type=float, default=1e-8, help="the relative residual (default: %(default)s)")
+    parser.add_argument("--element", choices=("standard", "bbar", "reduced"), help="in place of the problem's own")

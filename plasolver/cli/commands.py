@@ -1,0 +1,78 @@
+"""Each command calls one workflow, and prints what it returns."""
+
+import json
+from argparse import Namespace
+from typing import Any, TextIO
+
+
+def solve(arguments: Namespace, out: TextIO) -> None:
+    """Solve a problem, and write its results and a report."""
+    from plasolver.errors import ConvergenceError
+    from plasolver.files.results import summary_of
+    from plasolver.workflows.saving import solve_file
+
+    options = {name: getattr(arguments, name) for name in ("method", "model", "solver", "start", "tol", "element")}
+    try:
+        solution = solve_file(arguments.problem, arguments.out, **options)
+    except ConvergenceError as error:
+        _show(arguments, out, summary_of(error.solution), f"The converged steps are in {arguments.out}.")
+        raise
+    summary = solution.summary
+    quality = f"residual {summary.residual:.1e}"
+    if summary.estimated_error is not None:
+        quality = f"estimated Mises error {summary.estimated_error:.2%}"
+    text = f"{summary.steps} steps in {summary.seconds:.2f} s, {quality}. See {arguments.out / 'report.html'}"
+    _show(arguments, out, summary_of(solution), text)
+
+
+def inspect(arguments: Namespace, out: TextIO) -> None:
+    """Check and describe a mesh, problem, data store, model or checkpoint."""
+    from plasolver.workflows.inspecting import inspect
+
+    _show(arguments, out, inspect(arguments.file))
+
+
+def train(arguments: Namespace, out: TextIO) -> None:
+    """Train an operator, test it against finite elements, and write a report."""
+    from plasolver.reports.tables import score_text
+    from plasolver.workflows.training import train
+
+    run = train(*arguments.overrides, config_dir=arguments.config_dir)
+    if run is not None:
+        _show(arguments, out, run.metrics, f"{score_text(run.metrics)}\n\nReport: {run.folder / 'report.html'}")
+
+
+def generate(arguments: Namespace, out: TextIO) -> None:
+    """Make the data for a training run. It resumes where it stopped."""
+    from plasolver.workflows.generating import generate
+
+    store = generate(*arguments.overrides, config_dir=arguments.config_dir)
+    _show(arguments, out, {"store": str(store)}, str(store))
+
+
+def evaluate(arguments: Namespace, out: TextIO) -> None:
+    """Score a model on the test problems of its own case, or of another."""
+    from plasolver.reports.tables import score_text
+    from plasolver.workflows.evaluating import evaluate
+
+    metrics = evaluate(arguments.model, *arguments.overrides, config_dir=arguments.config_dir)
+    _show(arguments, out, metrics, score_text(metrics))
+
+
+def compare(arguments: Namespace, out: TextIO) -> None:
+    """Set finished runs side by side, in a table and in curves."""
+    from plasolver.reports.tables import comparison_table
+    from plasolver.workflows.comparing import compare
+
+    runs = compare(*arguments.runs, out=arguments.out)
+    _show(arguments, out, runs, f"{comparison_table(runs).text()}\n\nCurves: {arguments.out}")
+
+
+def _show(arguments: Namespace, out: TextIO, result: dict[str, Any], text: str | None = None) -> None:
+    if arguments.json:
+        text = json.dumps(result, indent=2)
+    elif text is None:
+        import yaml
+
+        text = yaml.safe_dump(result, sort_keys=False, allow_unicode=True).rstrip()
+    print(text, file=out)

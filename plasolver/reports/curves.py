@@ -1,0 +1,75 @@
+"""Line plots: learning curves and load curves."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from plasolver.mechanics.reactions import reaction_curves
+from plasolver.mechanics.solution import Solution
+from plasolver.reports.page import literal
+from plasolver.reports.tables import LABELS
+
+Rows = Sequence[Mapping[str, float]]
+MOST_PANELS = 12
+
+
+def learning_figure(runs: Mapping[str, Rows]) -> Figure:
+    """Dashed lines are what the same problems give without the network."""
+    figure = Figure((11, 6.4), layout="constrained")
+    *errors, newton, residual = figure.subplots(2, 3).flat
+    for index, (name, rows) in enumerate(runs.items()):
+        colour = f"C{index}"
+        for axes, (field, label) in zip(errors, LABELS.items(), strict=True):
+            _plot(axes, rows, f"validation/error/{field}", 100, color=colour, marker="o", label=literal(name))
+            _plot(axes, rows, f"validation/error_without_network/{field}", 100, color=colour, linestyle="--")
+            axes.set(
+                title=f"{label} error, %",
+                yscale="log" if any(line.get_ydata().any() for line in axes.lines) else "linear",
+            )
+        _plot(newton, rows, "validation/newton_iterations/operator", color=colour, marker="o")
+        _plot(newton, rows, "validation/newton_iterations/best_classical", color=colour, linestyle="--")
+        _plot(residual, rows, "train/residual", color=colour, marker=".")
+    newton.set(title="Newton iterations")
+    residual.set(title="relative residual in training", yscale="log")
+    if len(runs) > 1:
+        figure.legend(*errors[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def load_figure(solutions: Mapping[str, Solution]) -> Figure:
+    """Reaction against displacement for each support that moves, and work-conjugate displacement for each force."""
+    curves = {name: _load_curves(solution) for name, solution in solutions.items()}
+    titles = list(next(iter(curves.values())))[:MOST_PANELS]
+    columns = min(len(titles), 3)
+    rows = -(-len(titles) // columns)
+    figure = Figure((min(11, 5.2 * columns), 3.6 * rows), layout="constrained")
+    for position, title in enumerate(titles, 1):
+        axes = figure.add_subplot(rows, columns, position, xlabel=literal(title[0]), ylabel=literal(title[1]))
+        for index, (name, own) in enumerate(curves.items()):
+            axes.plot(
+                *(np.r_[0, values] for values in own[title]), "o" if index else ".-", label=name, fillstyle="none"
+            )
+        axes.grid(alpha=0.3)
+    if len(solutions) > 1:
+        figure.axes[0].legend()
+    return figure
+
+
+def _load_curves(solution: Solution) -> dict[tuple[str, str], tuple[np.ndarray, np.ndarray]]:
+    problem, reactions = solution.problem, reaction_curves(solution)
+    curves = {("prescribed displacement", r.name): (r.displacement, r.force) for r in reactions if r.displacement.any()}
+    factors = problem.loading.factors[problem.substeps - 1 :: problem.substeps][: len(solution.force)]
+    for name, pattern, factor in zip(problem.loading.channels, problem.loading.force, factors.T, strict=True):
+        if pattern.any():
+            moved = np.tensordot(solution.displacement, pattern, 2) / np.linalg.norm(pattern, axis=1).sum()
+            curves["mean displacement along the load", name or "constant loads"] = (moved, factor)
+    return curves or {("step", r.name): (np.arange(1, len(r.force) + 1), r.force) for r in reactions}
+
+
+def _plot(axes: Axes, rows: Rows, key: str, scale: float = 1, **style: str) -> None:
+    points = np.array([(row["update"], scale * row[key]) for row in rows if key in row]).reshape(-1, 2)
+    axes.plot(*points.T, **style)
+    axes.set_xlabel("update")
+    axes.grid(True, "both", alpha=0.3)

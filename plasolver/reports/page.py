@@ -1,0 +1,41 @@
+"""A report as one HTML file, with its pictures inside it."""
+
+import base64
+import io
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from jinja2 import Template
+from matplotlib.figure import Figure
+
+from plasolver.reports.tables import Table
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: str = ""
+    tables: Sequence[Table] = ()
+    figure: Figure | None = None
+
+
+def render(title: str, sections: Sequence[Section], warnings: Sequence[str] = ()) -> str:
+    template = Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8"), autoescape=True)
+    return template.render(
+        title=title, sections=sections, warnings=warnings, png=lambda f: base64.b64encode(png(f)).decode()
+    )
+
+
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer, format="png", dpi=100, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def literal(text: str) -> str:
+    """`text` for a plot, with nothing in it read as mathematics or hidden from a legend."""
+    return " " * text.startswith("_") + text.replace("$", r"\$")

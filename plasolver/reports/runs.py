@@ -1,0 +1,38 @@
+"""The reports of training runs."""
+
+from collections.abc import Mapping
+
+from plasolver.files.run import Run
+from plasolver.mechanics.solution import Solution
+from plasolver.reports.contours import comparison_figure, peak_step
+from plasolver.reports.curves import learning_figure, load_figure
+from plasolver.reports.page import Section, render
+from plasolver.reports.tables import comparison_table, score_caption, score_tables
+
+CURVES = "On the validation problems. Dashed: without the network, and the best classical start."
+
+
+def run_report(run: Run, predicted: Solution, reference: Solution) -> str:
+    row = peak_step(reference)
+    shown = f"The first test problem, {len(reference.points):,} nodes"
+    sections = [
+        Section("Scores", score_caption(run.metrics), score_tables(run.metrics)),
+        Section("Learning curves", CURVES, figure=learning_figure({run.folder.name: run.curves})),
+        Section(
+            "Reaction force against load", f"{shown}.", figure=load_figure({"FEM": reference, "operator": predicted})
+        ),
+        Section(
+            "Fields",
+            f"{shown}, at step {row + 1}, where stress peaks.",
+            figure=comparison_figure(predicted, reference, row),
+        ),
+    ]
+    return render(f"Plasolver run: {run.folder.name}", sections)
+
+
+def comparison_report(runs: Mapping[str, Run]) -> str:
+    table = comparison_table({name: run.metrics for name, run in runs.items()})
+    figure = learning_figure({name: run.curves for name, run in runs.items()})
+    return render(
+        "Plasolver runs", [Section("Scores", tables=[table]), Section("Learning curves", CURVES, figure=figure)]
+    )

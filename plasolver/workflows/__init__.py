@@ -1,0 +1,1 @@
+"""What the commands do, as functions. Configuration stops here: the layers below get objects."""

@@ -1,0 +1,102 @@
+"""Objects from the sections of a configuration. A section's `kind` picks from a table, and never names code."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from plasolver.cases import holes, paths
+from plasolver.cases.case import SPLITS, Case, Draw
+from plasolver.cases.custom import Custom
+from plasolver.cases.plate import Plate
+from plasolver.cases.plate_mesh import Meshing
+from plasolver.errors import InputError, choose, located, suggest
+from plasolver.files.problem_file import read_problem
+from plasolver.files.serial import encode
+from plasolver.files.store import Store
+from plasolver.files.store_block import checksum
+from plasolver.training.generation import Generator
+from plasolver.workflows.config import Config
+
+T = TypeVar("T")
+HOLES: dict[str, Callable[..., holes.Hole]] = {"circle": holes.Circle, "random": holes.RandomHole}
+PATHS: dict[str, Callable[..., paths.Path]] = {
+    "non_proportional": paths.NonProportional,
+    "wandering": paths.Wandering,
+    "cyclic": paths.Cyclic,
+    "outline": paths.Outline,
+}
+# Keys of a case that say how it is scored and reported, and not what its problems are.
+ABOUT_CASE = ("name", "correction", "learning_rate", "paper_errors")
+# Raise this when a change to the code changes the problems that a configuration draws.
+GENERATION = 1
+
+
+def build(make: Callable[..., T], section: Mapping[str, Any], key: str, *given: Any, ignore: tuple[str, ...] = ()) -> T:
+    """`make(*given, **section)`, or an error that names the key that is unknown or missing."""
+    arguments = {name: value for name, value in section.items() if name not in ignore}
+    signature = inspect.signature(make)
+    for name in arguments.keys() - signature.parameters:
+        raise InputError(
+            f"{key}.{name}: no such key. {suggest(name, list(signature.parameters)[len(given) :], 'Keys')}"
+        )
+    try:
+        signature.bind(*given, **arguments)
+    except TypeError as error:
+        raise InputError(f"{key}: {error}.") from None
+    return make(*given, **arguments)
+
+
+def build_kind(
+    table: Mapping[str, Callable[..., T]],
+    section: Mapping[str, Any],
+    key: str,
+    *given: Any,
+    ignore: tuple[str, ...] = (),
+) -> T:
+    return build(choose(table, section.get("kind"), f"{key}.kind"), section, key, *given, ignore=("kind", *ignore))
+
+
+def whole_number(value: Any, key: str, least: int = 1) -> int:
+    if type(value) is not int or value < least:
+        raise InputError(f"{key}: must be a whole number of at least {least}, not {value!r}.")
+    return value
+
+
+def build_case(config: Config) -> Case:
+    """One problem is drawn and checked, so that a mistake in the case shows at once."""
+    case = build_kind(CASES, config["case"], "case", config["data"], ignore=ABOUT_CASE)
+    with located("case"):
+        case.draw(Draw(whole_number(config["data"]["seed"], "data.seed", 0), "train", 0)).check()
+    return case
+
+
+def build_generator(config: Config) -> Generator:
+    """The case, with the store in `data.dir` that has exactly its settings."""
+    case, data, correction = build_case(config), config["data"], config["case"]["correction"]
+    counts = {split: whole_number(data[split], f"data.{split}") for split in SPLITS}
+    settings = {"case": repr(case), "seed": data["seed"], "correction": correction, "generation": GENERATION}
+    name = "".join(c if c.isalnum() or c in "_-" else "_" for c in f"{config['case']['name']}-{config['scale']}")
+    try:
+        store = Store.find(Path(data["dir"]), name, settings, counts)
+    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+        raise InputError(
+            f"data.dir: {data['dir']} cannot hold a store ({error.strerror}). Name another folder."
+        ) from None
+    workers = None if data["workers"] is None else whole_number(data["workers"], "data.workers")
+    return Generator(case, store, data["seed"], correction, workers)
+
+
+def _plate(data: Config, hole: Config, path: Config, material: Config) -> Case:
+    meshings = (build(Meshing, data[key], f"data.{key}") for key in ("mesh", "test_mesh"))
+    return Plate(build_kind(HOLES, hole, "case.hole"), build_kind(PATHS, path, "case.path"), material, *meshings)
+
+
+def _custom(data: Config, problem: str | None, steps: int, legs: int, loads: Config, material: Config) -> Case:
+    if problem is None:
+        raise InputError("case.problem: is missing. Name the problem file to train on: case=custom case.problem=FILE")
+    part = read_problem(Path(problem))
+    return Custom(part, checksum(encode(part)), steps, whole_number(legs, "case.legs"), loads, material)
+
+
+CASES: dict[str, Callable[..., Case]] = {"plate": _plate, "custom": _custom}

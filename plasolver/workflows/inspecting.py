@@ -1,0 +1,75 @@
+"""`plasolver inspect`: read a file in full, and say what it holds."""
+
+from pathlib import Path
+from typing import Any
+
+from plasolver.errors import InputError
+from plasolver.files.meshes import describe_mesh, read_mesh
+from plasolver.files.problem_file import read_problem
+
+
+def inspect(file: str | Path) -> dict[str, Any]:
+    """Describe a mesh, problem, data store, result, model or checkpoint. A damaged one raises `InputError`."""
+    path = Path(file)
+    if path.suffix.lower() in (".yaml", ".yml"):
+        return _problem(path)
+    if path.suffix == ".ckpt":
+        return _checkpoint(path)
+    if (path / "result.zarr").is_dir() or path.name == "result.zarr":
+        return _result(path)
+    if path.is_dir() and (path.suffix == ".zarr" or (path / "zarr.json").exists()):
+        return _store(path)
+    if path.suffix == ".pt" or (path / "model.pt").exists() or not (path.suffix or path.exists()):
+        return _model(path)
+    if path.is_dir():
+        raise InputError(f"{path}: this folder is not a data store, a result or a finished run.")
+    return describe_mesh(read_mesh(path))
+
+
+def _problem(path: Path) -> dict[str, Any]:
+    problem = read_problem(path)
+    return {
+        **describe_mesh(problem.mesh),
+        "element": problem.element,
+        "materials": len(problem.materials),
+        "steps": problem.rows,
+        "history": {name: [float(column.min()), float(column.max())] for name, column in problem.history.items()},
+        "free_unknowns": int((~problem.loading.fixed).sum()),
+    }
+
+
+def _store(path: Path) -> dict[str, Any]:
+    from plasolver.files.store import Store
+
+    store = Store.open(path)
+    found = store.validate()
+    complete = all(found[split]["problems"] == count for split, count in store.counts.items())
+    return {"kind": "store", "settings": store.settings, "planned": store.counts, "found": found, "complete": complete}
+
+
+def _result(path: Path) -> dict[str, Any]:
+    from plasolver.files.results import read_arrays
+
+    arrays = read_arrays(path if path.name == "result.zarr" else path / "result.zarr")
+    return {"kind": "result", "arrays": {name: list(array.shape) for name, array in arrays.items()}}
+
+
+def _model(path: Path) -> dict[str, Any]:
+    from plasolver.operators.model_file import load_model
+
+    operator = load_model(path)
+    weights = sum(weight.numel() for weight in operator.parameters())
+    return {
+        "kind": "model",
+        **operator.blueprint,
+        "weights": weights,
+        "origin": operator.origin,
+        "ranges": operator.ranges,
+    }
+
+
+def _checkpoint(path: Path) -> dict[str, Any]:
+    from plasolver.training.checkpoints import read_checkpoint
+
+    checkpoint = read_checkpoint(path)
+    return {"kind": "checkpoint", "updates": checkpoint["global_step"], **checkpoint["run"]}

@@ -1,0 +1,74 @@
+"""Lightning's Trainer, from the section `trainer`."""
+
+import logging
+import math
+import os
+import warnings
+from typing import Any
+
+from lightning import Trainer
+from lightning.pytorch.plugins.environments import SLURMEnvironment
+
+from plasolver.errors import InputError
+from plasolver.training.checkpoints import CheckedIO
+from plasolver.training.recipe import Recipe
+from plasolver.workflows.building import whole_number
+from plasolver.workflows.config import Config
+
+# Arguments whose part the run plays itself, and what to set in their place.
+TAKEN = {
+    "logger": "logger=wandb or logger=csv",
+    "callbacks": "the run's own callbacks",
+    "plugins": "the run's own plugins",
+    "default_root_dir": "run.dir",
+    "overfit_batches": "data.train=1",
+    "check_val_every_n_epoch": "validation.every",
+    "barebones": "logger=csv",
+}
+EXPECTED_WARNINGS = (
+    "does not have many workers",
+    "resuming from a checkpoint that ended",
+    "LeafSpec",
+    "worker processes in total",
+)
+
+
+def build_trainer(config: Config, recipe: Recipe, steps: int) -> Trainer:
+    """Without callbacks and loggers, which need to know the rank. `config` gets the number of updates filled in."""
+    arguments: dict[str, Any] = dict(config["trainer"])
+    _check(arguments)
+    logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
+    logging.getLogger("lightning.fabric").setLevel(logging.WARNING)
+    for message in EXPECTED_WARNINGS:
+        warnings.filterwarnings("ignore", f".*{message}")
+    epochs, updates = arguments.pop("max_epochs", None), arguments.pop("max_steps")
+    # Lightning's requeue saves from inside a signal handler, in the middle of an update. The job script requeues.
+    on_slurm = SLURMEnvironment.detect() and "TORCHELASTIC_RUN_ID" not in os.environ
+    plugins: list[Any] = [CheckedIO(), *[SLURMEnvironment(auto_requeue=False)] * on_slurm]
+    own = {"enable_checkpointing": False, "enable_progress_bar": False, "val_check_interval": None}
+    defaults = {"enable_model_summary": False, "use_distributed_sampler": False, "max_epochs": -1}
+    try:
+        trainer = Trainer(**defaults | arguments | own, logger=False, plugins=plugins)
+    except Exception as error:
+        raise InputError(f"trainer: {error}") from None
+    if epochs is not None:
+        each = recipe.batch * recipe.span(steps) * trainer.world_size * trainer.accumulate_grad_batches
+        by_epochs = math.ceil(whole_number(epochs, "trainer.max_epochs") * config["data"]["train"] * steps / each)
+        updates = min(by_epochs, updates or by_epochs)
+    if not trainer.fast_dev_run:
+        trainer.fit_loop.epoch_loop.max_steps = whole_number(updates, "trainer.max_steps")
+    config["trainer"]["max_steps"] = trainer.max_steps
+    return trainer
+
+
+def _check(arguments: dict[str, Any]) -> None:
+    for name in arguments.keys() & TAKEN.keys():
+        raise InputError(f"trainer.{name}: cannot be set here. Its place is taken by {TAKEN[name]}.")
+    if (
+        not str(arguments["strategy"]).startswith(("auto", "ddp"))
+        or "spawn" in arguments["strategy"]
+        or "fork" in arguments["strategy"]
+    ):
+        raise InputError(f'trainer.strategy: "{arguments["strategy"]}" is not supported. Choose: auto, ddp.')
+    if str(arguments["precision"]) in ("16-true", "bf16-true"):
+        raise InputError("trainer.precision: displacements in 16 bits give wrong strains. Use bf16-mixed or 32-true.")

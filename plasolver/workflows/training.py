@@ -1,0 +1,170 @@
+"""`plasolver train`: data, training, test, report."""
+
+import secrets
+import sys
+from pathlib import Path
+from typing import Any
+
+import torch
+import yaml
+from lightning import Trainer
+
+from plasolver.cases.case import Draw
+from plasolver.evaluation.reference import read_reference
+from plasolver.evaluation.scores import predict
+from plasolver.files.atomic import write_text
+from plasolver.files.run import Run
+from plasolver.operators.model_file import save_model
+from plasolver.operators.operator import Operator
+from plasolver.operators.ranges import merge_ranges
+from plasolver.reports.contours import comparison_image
+from plasolver.reports.runs import run_report
+from plasolver.training.checkpoints import Checkpoints, read_checkpoint
+from plasolver.training.data import Trajectories, TrajectoryData
+from plasolver.training.generation import Generator
+from plasolver.training.loggers import SafeWandbLogger, make_logger
+from plasolver.training.module import OperatorModule
+from plasolver.training.monitor import Monitor
+from plasolver.training.recipe import Recipe
+from plasolver.training.validation import WarmStartValidation
+from plasolver.workflows.building import build, build_generator, whole_number
+from plasolver.workflows.config import Config, flatten, load_config
+from plasolver.workflows.evaluating import measure
+from plasolver.workflows.generating import build_loss, needs_labels, training_blocks
+from plasolver.workflows.run_folder import check_resumable, claimed, identity, new_folder
+from plasolver.workflows.trainer import build_trainer
+
+VALIDATIONS = 8
+FEWEST_UPDATES_BETWEEN_VALIDATIONS = 20
+
+
+def train(*overrides: str, config_dir: Path | None = None) -> Run | None:
+    """Train as `plasolver train` does with these overrides. In a job of several ranks, only the first returns the run."""
+    config = load_config(overrides, config_dir)
+    recipe = build(Recipe, config["recipe"], "recipe", ignore=("name", "features"))
+    generator = build_generator(config)
+    trainer = build_trainer(config, recipe, generator.case.steps)
+    module = OperatorModule(_operator(config, generator), build_loss(config), recipe, config["loss"]["teacher_forcing"])
+    if not trainer.is_global_zero:  # it writes nothing, and reads a checkpoint only from a folder that was named
+        return _train(config, generator, trainer, module, Path(config["run"]["dir"] or f"runs/{secrets.token_hex()}"))
+    folder = Path(config["run"]["dir"] or new_folder(config))
+    config["run"]["dir"] = str(folder)
+    with claimed(folder):
+        return _train(config, generator, trainer, module, folder)
+
+
+def _operator(config: Config, generator: Generator) -> Operator:
+    dim = generator.case.draw(Draw(generator.seed, "train", 0)).mesh.dim
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(whole_number(config["seed"], "seed", 0))
+        return Operator(dim, config["operator"], config["model"])
+
+
+def _train(config: Config, generator: Generator, trainer: Trainer, module: OperatorModule, folder: Path) -> Run | None:
+    store, checkpoint, first = generator.store, folder / "last.ckpt", trainer.is_global_zero
+    notes = _notes(config, generator, trainer, checkpoint)
+    monitor = _add_callbacks(config, generator, trainer, checkpoint, notes)
+    labels, workers = needs_labels(config), whole_number(config["data"]["loader_workers"], "data.loader_workers", 0)
+    if first:
+        _announce(config, module, checkpoint)
+        write_text(folder / "config.yaml", yaml.safe_dump(config, sort_keys=False))
+    generator.fill(training_blocks(store, labels), quiet=not first)
+    trajectories = Trajectories(
+        store, module.operator.method, module.recipe, generator.case.steps, labels, config["seed"]
+    )
+    logger, run = make_logger(config, folder, notes["id"]) if first else None, None
+    try:
+        if logger:
+            trainer.loggers = [logger]
+            logger.log_hyperparams(config)
+        resumed = checkpoint if checkpoint.exists() else None
+        trainer.fit(module, datamodule=TrajectoryData(trajectories, workers), ckpt_path=resumed, weights_only=True)
+        run = _finish(config, generator, trainer, module, monitor, folder)
+    finally:
+        if isinstance(logger, SafeWandbLogger):
+            logger.close(folder / "model.pt" if run else None)
+    return run
+
+
+def _notes(config: Config, generator: Generator, trainer: Trainer, checkpoint: Path) -> dict[str, Any]:
+    """What a checkpoint says of its run. That of an earlier job must agree with this one, and passes on its id."""
+    derived = {
+        "data store": generator.store.path.name,
+        "ranks (trainer.devices x trainer.num_nodes)": trainer.world_size,
+        "trainer.accumulate_grad_batches": trainer.accumulate_grad_batches,
+        "trainer.precision": str(trainer.precision),
+    }
+    notes = {"id": secrets.token_hex(6), "identity": identity(config, derived)}
+    if not checkpoint.exists():
+        return notes
+    saved = read_checkpoint(checkpoint)["run"]
+    check_resumable(checkpoint, saved["identity"], identity(config, derived))
+    return saved
+
+
+def _add_callbacks(
+    config: Config, generator: Generator, trainer: Trainer, checkpoint: Path, notes: dict[str, Any]
+) -> Monitor:
+    options = config["trainer"]
+    monitor = Monitor(
+        whole_number(options["log_every_n_steps"], "trainer.log_every_n_steps"),
+        options.get("enable_progress_bar") is not False,
+    )
+    trainer.callbacks.append(monitor)
+    if options.get("limit_val_batches") != 0:
+        spaced = max(
+            trainer.max_steps // VALIDATIONS,
+            FEWEST_UPDATES_BETWEEN_VALIDATIONS // (10 if config["recipe"]["whole_trajectories"] else 1),
+        )
+        stated = [
+            value for value in (config["validation"]["every"], options.get("val_check_interval")) if value is not None
+        ]
+        every = whole_number([*stated, spaced][0], "validation.every (or trainer.val_check_interval)")
+        trainer.callbacks.append(
+            WarmStartValidation(generator.store, generator.correction, every, monitor, comparison_image)
+        )
+    if options.get("enable_checkpointing") is not False:
+        every = whole_number(config["checkpoint"]["every"], "checkpoint.every")
+        trainer.callbacks.append(Checkpoints(checkpoint, every, monitor, notes))
+    return monitor
+
+
+def _announce(config: Config, module: OperatorModule, checkpoint: Path) -> None:
+    weights = sum(weight.numel() for weight in module.parameters())
+    print(
+        f"{'Resuming' if checkpoint.exists() else 'Training'} case={config['case']['name']} scale={config['scale']} "
+        f"loss={config['loss']['kind']} operator={config['operator']['kind']} recipe={config['recipe']['name']}: "
+        f"{weights:,} weights, {config['trainer']['max_steps']:,} updates, in {checkpoint.parent}",
+        file=sys.stderr,
+    )
+
+
+def _finish(
+    config: Config, generator: Generator, trainer: Trainer, module: OperatorModule, monitor: Monitor, folder: Path
+) -> Run | None:
+    """Save the model before testing it, so that a failure in the test loses nothing."""
+    operator, store = module.operator.float().to(trainer.strategy.root_device).eval(), generator.store
+    operator.ranges = merge_ranges(store.ranges("train"))
+    data = {key: value for key, value in config["data"].items() if key not in ("share", "workers", "loader_workers")}
+    operator.origin = {
+        "config": {"case": config["case"], "scale": config["scale"], "data": data},
+        "loss": config["loss"]["kind"],
+        "recipe": config["recipe"]["name"],
+        "updates": trainer.global_step,
+        "seconds": monitor.seconds,
+    }
+    if trainer.is_global_zero:
+        save_model(operator, folder / "model.pt")
+    run = Run(folder, measure(operator, store, config, module.ranks), monitor.curves)
+    if not trainer.is_global_zero:
+        return None
+    run.write()
+    reference = read_reference(store, "test", 0)
+    write_text(folder / "report.html", run_report(run, predict(operator, reference.problem), reference.solution))
+    scores = {group: values for group, values in run.metrics.items() if isinstance(values, dict) and values}
+    for logger in trainer.loggers:
+        logger.log_metrics(
+            {key.replace(".", "/"): value for key, value in flatten(scores, "test.")}, trainer.global_step
+        )
+        logger.finalize("success")
+    return run
