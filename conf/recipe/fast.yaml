@@ -1,7 +1,7 @@
 name: fast
 features: residual
 optimiser: muon
-learning_rate: 3.0e-3
+learning_rate: 5.0e-3
 warmup: 0.03
 decay: 0.8
 batch: 4

@@ -31,15 +31,23 @@ class Meshing:
                 "a plate's mesh needs 16 nodes or more, positive aspect and grading, and jitter under 0.5."
             )
 
-    def draw(self, radius: Radius, generator: np.random.Generator) -> Mesh:
+    def sample(self, generator: np.random.Generator) -> list[float]:
         nodes = np.exp(generator.uniform(*np.log(self.nodes)))
-        aspect, grading, jitter = (generator.uniform(*bounds) for bounds in (self.aspect, self.grading, self.jitter))
+        return [nodes, *(generator.uniform(*bounds) for bounds in (self.aspect, self.grading, self.jitter))]
+
+    def draw(self, radius: Radius, generator: np.random.Generator) -> Mesh:
+        nodes, aspect, grading, jitter = self.sample(generator)
         around = 4 * max(2, round(np.sqrt(nodes * aspect) / 4))
         moves = generator.uniform(-1, 1, (2, max(2, round(nodes / around)), around))
         # A steep hole skews the cells, so that less jitter already folds one.
         while not _is_convex(mesh := _mapped(radius, grading, jitter * moves)) and jitter > 1e-3:
             jitter /= 2
         return mesh
+
+
+def graded(share: np.ndarray, grading: float) -> np.ndarray:
+    """A map of 0..1 onto itself, whose slope grows `grading`-fold."""
+    return share if grading == 1 else (grading**share - 1) / (grading - 1)
 
 
 def _mapped(radius: Radius, grading: float, moves: np.ndarray) -> Mesh:
@@ -54,9 +62,7 @@ def _mapped(radius: Radius, grading: float, moves: np.ndarray) -> Mesh:
     hole = radius(np.angle(edge))
     if not ((hole > 0) & (hole < np.abs(edge))).all():
         raise InputError("case.hole: the hole must have a positive radius, and lie inside the plate.")
-    depth = ring / (rings - 1)
-    if grading != 1:
-        depth = (grading**depth - 1) / (grading - 1)
+    depth = graded(ring / (rings - 1), grading)
     positions = (edge * (1 - (1 - depth) * (1 - hole / np.abs(edge)))).ravel()
     index = np.arange(rings * around).reshape(rings, around)
     following = np.roll(index, -1, axis=1)

@@ -40,10 +40,15 @@ def score(operator: Operator, reference: Reference, correction: float) -> Score:
 
 def seconds(operator: Operator, problem: Problem) -> dict[str, float]:
     """The time of each method from the bare problem on. `fem` is the fastest classical solver that there is here."""
+
+    def warm(bare: Problem) -> Iterator[Step]:
+        system = System(bare)
+        return march(system, QuasiNewton(), operator.start(operator.prepare(bare, system)), TIMED_TOLERANCE)
+
     methods: dict[str, Callable[[Problem], Iterator[Step]]] = {
-        "fem": lambda p: march(System(p), QuasiNewton(), tolerance=TIMED_TOLERANCE),
-        "operator": lambda p: operator.rollout(operator.prepare(p)),
-        "warm": lambda p: march(System(p), QuasiNewton(), operator.start(operator.prepare(p)), TIMED_TOLERANCE),
+        "fem": lambda bare: march(System(bare), QuasiNewton(), tolerance=TIMED_TOLERANCE),
+        "operator": lambda bare: operator.rollout(operator.prepare(bare)),
+        "warm": warm,
     }
     times = {}
     for name, steps in methods.items():

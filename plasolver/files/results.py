@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import zarr
+from zarr.codecs import BloscCodec, Crc32cCodec
 
 from plasolver.errors import InputError, listing
 from plasolver.files.atomic import atomic
@@ -89,12 +90,12 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
 
 def _fill(solution: Solution, folder: Path, report: str) -> None:
     group = zarr.create_group(folder / "result.zarr", attributes={"format": FORMAT, "version": VERSION})
-    codec = zarr.codecs.BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")
+    codec = BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")
     for name, axes in AXES.items():
         data = getattr(solution, name)
         rows = max(1, min(len(data), CHUNK_VALUES // int(np.prod(data.shape[1:]))))
         # With NaN as the fill value, a lost chunk cannot pass for zero stress.
-        options = {"compressors": [codec, zarr.codecs.Crc32cCodec()], "fill_value": np.nan, "dimension_names": axes}
+        options: Any = {"compressors": [codec, Crc32cCodec()], "fill_value": np.nan, "dimension_names": axes}
         group.create_array(name, data=data, chunks=(rows, *data.shape[1:]), **options)
     write_series(solution, folder)
     _write_reactions(solution, folder / "reactions.csv")

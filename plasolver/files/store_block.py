@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import zarr
+from zarr.codecs import BloscCodec
 
 from plasolver.errors import InputError
 from plasolver.files.atomic import atomic
@@ -38,7 +39,7 @@ def write_block(path: Path, records: Sequence[Record]) -> None:
             stacked = np.zeros((len(records), *shape), np.result_type(*parts.values()))
             for row, part in parts.items():
                 stacked[row][tuple(map(slice, part.shape))] = part
-            codec = zarr.codecs.BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
+            codec = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
             group.create_array(name, data=stacked, chunks=(1, *shape), shards=stacked.shape, compressors=codec)
 
 
@@ -54,9 +55,8 @@ def read_record(path: Path, row: int) -> Record:
     try:
         entry, arrays = _entries(path)[row], {}
         for name, shape in entry["shapes"].items():
-            arrays[name] = np.asarray(
-                zarr.open_array(path, path=name, mode="r", zarr_format=3)[(row, *map(slice, shape))]
-            )
+            selection: Any = (row, *map(slice, shape))
+            arrays[name] = np.asarray(zarr.open_array(path, path=name, mode="r", zarr_format=3)[selection])
         if checksum((entry["notes"], arrays)) != entry["checksum"]:
             raise ValueError(f"record {row} fails its checksum")
     except Exception as error:

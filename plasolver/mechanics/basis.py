@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 import torch
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 from torch import Tensor
 
 from plasolver.errors import InputError
@@ -38,7 +38,7 @@ class Basis(TensorGroup):
     weights: Scalars
     shares: Float[Tensor, "corner cell"]
     nodes: int
-    bbar: bool
+    bbar: Bool[Tensor, " cell"] | None
 
     @classmethod
     def of(cls, mesh: Mesh, *, reduced: bool = False, bbar: bool = False, thickness: float = 1.0) -> "Basis":
@@ -58,7 +58,8 @@ class Basis(TensorGroup):
             weights[: len(at), index] = thickness * determinant * torch.from_numpy(rule_weights)[:, None]
         cells = torch.from_numpy(mesh.cells.T.copy())
         shares = (cells >= 0) / torch.from_numpy(mesh.sizes).double()
-        return cls(torch.where(cells >= 0, cells, cells[0]), gradients, weights, shares, len(mesh.points), bbar)
+        averaged = torch.ones(len(mesh.cells), dtype=torch.bool) if bbar else None
+        return cls(torch.where(cells >= 0, cells, cells[0]), gradients, weights, shares, len(mesh.points), averaged)
 
     @classmethod
     def join(cls, parts: Sequence["Basis"]) -> "Basis":
@@ -70,12 +71,16 @@ class Basis(TensorGroup):
             join_last([part.weights for part in parts]),
             join_last([part.shares for part in parts]),
             nodes,
-            parts[0].bbar,
+            None if all(part.bbar is None for part in parts) else torch.cat([part.marked(part.bbar) for part in parts]),
         )
 
     @property
     def dim(self) -> int:
         return self.gradients.shape[1]
+
+    def marked(self, marks: Bool[Tensor, " cell"] | None) -> Bool[Tensor, " cell"]:
+        """`marks`, where None stands for no cell at all."""
+        return torch.zeros_like(self.cells[0], dtype=torch.bool) if marks is None else marks
 
     def gradient(self, field: Nodal) -> Float[Tensor, "dim dim point cell"]:
         """Gather `field` to the cells' corners, and weight it by the shape-function gradients."""
@@ -107,10 +112,10 @@ class Basis(TensorGroup):
 
     def _average_dilatation(self, tensor: Tensors) -> Tensors:
         """B-bar: give every point its cell's mean trace. The map is its own adjoint, so it serves stress too."""
-        if not self.bbar:
+        if self.bbar is None:
             return tensor
         dilatation = trace(tensor)
-        return add_spherical(tensor, (self.cell_mean(dilatation) - dilatation) / 3)
+        return add_spherical(tensor, (self.cell_mean(dilatation) - dilatation) * self.bbar / 3)
 
 
 def shape_values(mesh: Mesh, reduced: bool) -> Float[np.ndarray, "corner point cell"]:

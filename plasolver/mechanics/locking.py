@@ -19,6 +19,8 @@ REMEDIES = {
 def locking_advice(solution: Solution) -> list[str]:
     """A warning for each cell type that locks, if enough of it is nearly incompressible or flows with little hardening."""
     problem, material, basis = solution.problem, solution.problem.body.material, solution.problem.body.basis
+    if problem.analysis == "plane_stress":
+        return ["nothing locks in plane stress, so `element: bbar` runs as `standard`."] * (problem.element == "bbar")
     if problem.loading.fixed.all() or not len(solution.peeq):
         return []
     peeq = material.shear.new_tensor(solution.peeq[-1]).expand_as(material.shear)

@@ -80,20 +80,23 @@ class Plasticity(TensorGroup):
         norm = contract(relative, relative).clamp(min=torch.finfo(strain.dtype).tiny).sqrt()
         direction, trial_mises = relative / norm, ROOT_THREE_HALVES * norm
         overstress = (trial_mises - self.radius(state.peeq)).clamp(min=0)
-        growth = self._by_law(lambda law: law.flow(overstress, 3 * self.shear + self.C, self.H, state.peeq))
+        growth = self.flow(overstress, state.peeq)
         flow = ROOT_THREE_HALVES * growth * direction
         stress = add_spherical(trial - 2 * self.shear * flow, self.bulk * trace(strain))
         return Response(stress, State(state.plastic_strain + flow, state.peeq + growth), growth, direction, trial_mises)
 
-    def softening(self, response: Response) -> tuple[Scalars, Scalars]:
-        """The shares of the shear stiffness that the update lost: across the flow direction, and along it."""
-        across = 3 * self.shear * response.growth / response.trial_mises
-        along = 3 * self.shear / (3 * self.shear + self.hardening_modulus(response.state.peeq))
-        return across, torch.where(response.growth > 0, along, 0)
+    def flow(self, overstress: Scalars, peeq: Scalars) -> Scalars:
+        """The growth of PEEQ that brings a trial stress back to the yield surface."""
+        return self._by_law(lambda law: law.flow(overstress, 3 * self.shear + self.C, self.H, peeq))
+
+    def softening(self, growth: Scalars, trial_mises: Scalars, peeq: Scalars) -> tuple[Scalars, Scalars]:
+        """The shares of the shear stiffness lost in an update that ends at `peeq`: across the flow, and along it."""
+        along = 3 * self.shear / (3 * self.shear + self.hardening_modulus(peeq))
+        return 3 * self.shear * growth / trial_mises, torch.where(growth > 0, along, 0)
 
     def tangent(self, response: Response) -> Float[Tensor, "component component point cell"]:
         """The derivative of the updated stress with respect to the strain (Simo and Taylor's consistent tangent)."""
-        across, along = self.softening(response)
+        across, along = self.softening(response.growth, response.trial_mises, response.state.peeq)
         identity = torch.eye(len(response.stress), dtype=across.dtype, device=across.device)[..., None, None]
         projector = deviator(identity)
         tangent = (2 * self.shear * (across - along) * response.direction)[:, None] * response.direction

@@ -18,6 +18,7 @@ from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.restraint import check_restraint
 
 ELEMENT_KINDS = ("standard", "bbar", "reduced")
+ANALYSES = ("plane_strain", "plane_stress")
 MOST_STEPS = 1_000_000
 
 
@@ -50,8 +51,8 @@ class Problem:
             raise InputError("element: `reduced` needs quad8 or hex20 cells, and the mesh has none. Use `bbar`.")
         if self.mesh.dim == 3 and (self.analysis is not None or self.thickness != 1):
             raise InputError("`analysis` and `thickness` apply to a 2D mesh, and this one is 3D. Remove them.")
-        if self.analysis not in (None, "plane_strain"):
-            raise InputError(f'analysis: "{self.analysis}" is not supported. Choose: plane_strain.')
+        if self.analysis not in (None, *ANALYSES):
+            raise InputError(f'analysis: "{self.analysis}" is unknown. {suggest(self.analysis, ANALYSES, "Choose")}')
         if not 0 < self.thickness < math.inf:
             raise InputError(f"thickness: must be a positive number, not {self.thickness}.")
         if not isinstance(self.substeps, int | np.integer) or self.substeps < 1:
@@ -72,10 +73,13 @@ class Problem:
     @cached_property
     def body(self) -> Body:
         """In float64, on the CPU."""
-        reduced = self.element == "reduced"
+        reduced, thin = self.element == "reduced", self.analysis == "plane_stress"
         with located("mesh"):
-            basis = Basis.of(self.mesh, reduced=reduced, bbar=self.element == "bbar", thickness=self.thickness)
-        return Body(basis, plasticity_of(self.mesh, self.materials, shape_values(self.mesh, reduced)))
+            basis = Basis.of(
+                self.mesh, reduced=reduced, bbar=self.element == "bbar" and not thin, thickness=self.thickness
+            )
+        material = plasticity_of(self.mesh, self.materials, shape_values(self.mesh, reduced))
+        return Body(basis, material, ~basis.marked(None) if thin else None)
 
     @cached_property
     def loading(self) -> Loading:

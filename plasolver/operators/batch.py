@@ -3,29 +3,32 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import torch
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float
 from torch import Tensor
 
 from plasolver.mechanics.body import Body
+from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.plasticity import State
 from plasolver.mechanics.problem import Problem
-from plasolver.mechanics.scatter import scatter_add
 from plasolver.mechanics.solution import Step
 from plasolver.mechanics.tensors import Nodal, TensorGroup, join_last
 from plasolver.solvers.fused import FusedPass, can_fuse
+from plasolver.solvers.stiffness import Stiffness, Vector
 
 
 @dataclass(frozen=True, eq=False)
 class Batch(TensorGroup):
-    """`static` holds what an operator computes once per problem, with nodes, cells or problems on the last axis."""
+    """`static` holds what an operator computes once per problem, with nodes, cells or problems on the last axis.
+
+    `solve_elastic` lends the batch a factorisation of the elastic stiffness. Without it, one is made if it is needed.
+    """
 
     body: Body
     node_counts: tuple[int, ...]
     cell_counts: tuple[int, ...]
-    node_owner: Int[Tensor, " node"]
-    cell_owner: Int[Tensor, " cell"]
     factors: Float[Tensor, "step channel problem"]
     free: Bool[Tensor, "node dim"]
     prescribed: Float[Tensor, "channel dim node"]
@@ -35,6 +38,7 @@ class Batch(TensorGroup):
     shear: Float[Tensor, " problem"]
     yield_strain: Float[Tensor, " problem"]
     static: dict[str, Tensor]
+    solve_elastic: Callable[[Vector], Vector] | None = None
 
     @classmethod
     def of(cls, problem: Problem) -> "Batch":
@@ -46,8 +50,6 @@ class Batch(TensorGroup):
             body=body,
             node_counts=(len(mesh.points),),
             cell_counts=(len(mesh.cells),),
-            node_owner=torch.zeros(len(mesh.points), dtype=torch.long),
-            cell_owner=torch.zeros(len(mesh.cells), dtype=torch.long),
             factors=torch.from_numpy(loading.factors)[..., None],
             free=torch.from_numpy(~loading.fixed),
             prescribed=torch.from_numpy(loading.displacement).mT.contiguous(),
@@ -65,15 +67,14 @@ class Batch(TensorGroup):
         if len(parts) == 1:
             return parts[0]
         joined = ("factors", "prescribed", "forces", "extent", "volume", "shear", "yield_strain")
+        tensors: Any = {name: join_last([getattr(part, name) for part in parts]) for name in joined}
         return cls(
             body=Body.join([part.body for part in parts]),
-            node_counts=tuple(len(part.node_owner) for part in parts),
-            cell_counts=tuple(len(part.cell_owner) for part in parts),
-            node_owner=torch.cat([part.node_owner + index for index, part in enumerate(parts)]),
-            cell_owner=torch.cat([part.cell_owner + index for index, part in enumerate(parts)]),
+            node_counts=tuple(part.node_counts[0] for part in parts),
+            cell_counts=tuple(part.cell_counts[0] for part in parts),
             free=torch.cat([part.free for part in parts]),
             static={name: join_last([part.static[name] for part in parts]) for name in parts[0].static},
-            **{name: join_last([getattr(part, name) for part in parts]) for name in joined},
+            **tensors,
         )
 
     @property
@@ -87,6 +88,18 @@ class Batch(TensorGroup):
             return FusedPass(self.body)
         return torch.no_grad()(partial(Step.reach, self.body))
 
+    def back_substitute(self, force: Nodal) -> Nodal:
+        """The elastic displacement under `force`, with the supports held. It is found on the CPU, in float64."""
+        solution = self._solve((force * self.free).double().cpu().numpy().ravel())
+        return torch.from_numpy(solution).view(force.shape).to(force)
+
+    @cached_property
+    def _solve(self) -> Callable[[Vector], Vector]:
+        if self.solve_elastic:
+            return self.solve_elastic
+        body = self.body.to("cpu").cast(torch.float64)
+        return Stiffness(body.basis, ~self.free.cpu().numpy()).elastic_factor(body).solve
+
     def combine(
         self, patterns: Float[Tensor, "channel dim node"], factors: Float[Tensor, "channel problem"]
     ) -> Float[Tensor, "dim node"]:
@@ -96,13 +109,16 @@ class Batch(TensorGroup):
         return self.combine(self.forces, self.factors[index]).T
 
     def at_nodes(self, values: Float[Tensor, "*rest problem"]) -> Float[Tensor, "*rest node"]:
-        return values.gather(-1, self.node_owner.expand(*values.shape[:-1], -1))
+        return _spread(values, self.node_counts)
+
+    def at_cells(self, values: Float[Tensor, "*rest problem"]) -> Float[Tensor, "*rest cell"]:
+        return _spread(values, self.cell_counts)
 
     def sum_nodes(self, values: Float[Tensor, "*rest node"]) -> Float[Tensor, "*rest problem"]:
-        return scatter_add(values, self.node_owner, len(self.node_counts))
+        return _sums(values, self.node_counts)
 
     def sum_cells(self, values: Float[Tensor, "*rest cell"]) -> Float[Tensor, "*rest problem"]:
-        return scatter_add(values, self.cell_owner, len(self.cell_counts))
+        return _sums(values, self.cell_counts)
 
     def mean(self, field: Float[Tensor, "*rest point cell"]) -> Float[Tensor, "*rest problem"]:
         return self.sum_cells(self.body.basis.cell_integral(field)) / self.volume
@@ -123,3 +139,19 @@ class Progress(TensorGroup):
 
     def after(self, step: Step) -> "Progress":
         return Progress(self.done + 1, step, step.displacement - self.step.displacement)
+
+
+def unit_positions(mesh: Mesh) -> Float[Tensor, "dim node"]:
+    """From 0 to 1 across the bounding box, along each axis."""
+    points = torch.from_numpy(mesh.points).T
+    low, high = points.aminmax(dim=1, keepdim=True)
+    return ((points - low) / (high - low)).contiguous()
+
+
+def _spread(values: Tensor, counts: Sequence[int]) -> Tensor:
+    parts = [part.expand(*part.shape[:-1], count) for part, count in zip(values.split(1, -1), counts, strict=True)]
+    return parts[0] if len(parts) == 1 else torch.cat(parts, -1)
+
+
+def _sums(values: Tensor, counts: Sequence[int]) -> Tensor:
+    return torch.stack([part.sum(-1) for part in values.split(list(counts), -1)], -1)

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import torch
 
 from plasolver.mechanics.problem import Problem
-from plasolver.operators.batch import Batch, Progress
+from plasolver.operators.batch import Batch, Progress, unit_positions
+from plasolver.operators.cloud import Cloud, Network
 from plasolver.operators.features import Features
 from plasolver.operators.lift import lift_and_distance
-from plasolver.operators.method import Network, Prediction
+from plasolver.operators.method import Prediction
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,9 @@ class Direct:
 
     def prepare(self, problem: Problem) -> Batch:
         lift, distance = map(torch.from_numpy, lift_and_distance(problem))
-        batch = replace(Batch.of(problem), static={"lift": lift, "distance": distance})
+        batch = replace(
+            Batch.of(problem), static={"lift": lift, "distance": distance, "positions": unit_positions(problem.mesh)}
+        )
         return replace(batch, static=batch.static | self.features.prepare(problem, batch))
 
     def predict(self, network: Network | None, batch: Batch, progress: Progress) -> Prediction:
@@ -29,6 +32,8 @@ class Direct:
         if network is None:
             return Prediction(lift.T.contiguous())
         inputs, weights, base, multipliers, anchor = self.features.encode(batch, progress)
-        outputs = network(inputs.T, weights, batch.node_counts).T.unflatten(0, multipliers.shape[:2])
+        outputs = network(Cloud(inputs.T, batch.static["positions"].T, weights, batch.node_counts)).T.unflatten(
+            0, multipliers.shape[:2]
+        )
         displacement = torch.where(batch.free, (base + (multipliers * outputs).sum(0)).T, lift.T)
         return Prediction(displacement.contiguous(), anchor)

@@ -64,7 +64,7 @@ class PaperFeatures:
 
     def encode(self, batch: Batch, progress: Progress) -> Encoded:
         static, state, factors = batch.static, progress.step.state, batch.factors[progress.done]
-        backstress = batch.body.material.backstress(state) / static["stress"][batch.cell_owner]
+        backstress = batch.body.material.backstress(state) / batch.at_cells(static["stress"])
         internal = torch.cat([plain_components(state.plastic_strain), state.peeq[None], plain_components(backstress)])
         inputs = [
             static["inputs"],

@@ -1,6 +1,5 @@
 """What every kind of operator does with its network."""
 
-from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import torch
@@ -10,20 +9,21 @@ from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Step
 from plasolver.mechanics.tensors import Nodal
 from plasolver.operators.batch import Batch, Progress
-
-# Inputs by point, the points' weights, and the number of points of each problem; to outputs by point.
-Network = Callable[[Tensor, Tensor, Sequence[int]], Tensor]
-
+from plasolver.operators.cloud import Network
 
 # A correction is shortened only if the minimum along it comes before this share of it.
 TOLERATED_OVERSHOOT = 0.8
 
 
 class Prediction(NamedTuple):
-    """The next displacement. Where the network corrects a classical guess, `anchor` is the step that the guess makes."""
+    """The next displacement. Where the network corrects a classical guess, `anchor` is the step that the guess makes.
+
+    `squared_strain`, for each problem, is the size that its error should be measured against in a relative loss.
+    """
 
     displacement: Nodal
     anchor: Step | None = None
+    squared_strain: Tensor | None = None
 
 
 class Method(Protocol):

@@ -1,6 +1,7 @@
 """A network, and the method that makes an operator of it."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -10,23 +11,14 @@ from plasolver.errors import InputError, choose
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Step
 from plasolver.operators.batch import Batch, Progress
-from plasolver.operators.direct import Direct
-from plasolver.operators.features import Features, PaperFeatures
-from plasolver.operators.method import Method, Prediction, settle
+from plasolver.operators.cloud import Cloud
+from plasolver.operators.kinds import METHODS, NETWORKS
+from plasolver.operators.method import Prediction, settle
 from plasolver.operators.precision import autocast
 from plasolver.operators.ranges import Ranges
-from plasolver.operators.residual_features import ResidualFeatures
-from plasolver.operators.transolver import Transolver
 from plasolver.solvers.starts import Past, Start
 from plasolver.solvers.stiffness import Vector
 from plasolver.solvers.system import Load, System
-
-# A model file can name these and nothing else. What a released name computes must never change.
-NETWORKS: dict[str, Callable[..., nn.Module]] = {"transolver": Transolver}
-FEATURES: dict[str, Callable[[], Features]] = {"paper": PaperFeatures, "residual": ResidualFeatures}
-METHODS: dict[str, Callable[..., Method]] = {
-    "direct": lambda features: Direct(choose(FEATURES, features, "features")()),
-}
 
 
 class Operator(nn.Module):
@@ -48,25 +40,27 @@ class Operator(nn.Module):
         device = batch.extent.device.type
         mixed = torch.amp.is_autocast_available(device) and torch.is_autocast_enabled(device)
 
-        def network(inputs: Tensor, weights: Tensor, counts: Sequence[int]) -> Tensor:
-            dtype = next(self.parameters()).dtype
+        def network(cloud: Cloud) -> Tensor:
+            inputs, positions, weights = (tensor.to(next(self.parameters()).dtype) for tensor in cloud[:3])
             with autocast(device, mixed):
-                return self.network(inputs.to(dtype), weights.to(dtype), counts).to(inputs.dtype)
+                return self.network(Cloud(inputs, positions, weights, cloud.counts)).to(cloud.inputs.dtype)
 
         with autocast(device, False):
             return self.method.predict(network, batch, progress)
 
-    def prepare(self, problem: Problem) -> Batch:
+    def prepare(self, problem: Problem, system: System | None = None) -> Batch:
+        """With the problem's `system`, back-substitutions use its factorisation and count in its work."""
         if (dim := problem.mesh.dim) != self.blueprint["dim"]:
             raise InputError(
                 f"the model was trained on {self.blueprint['dim']}D problems, and this one is {dim}D. Train one for it: "
                 "plasolver train case=custom case.problem=FILE"
             )
-        return self.method.prepare(problem).to(next(self.parameters()).device)
+        batch = self.method.prepare(problem).to(next(self.parameters()).device)
+        return replace(batch, solve_elastic=system.solve_elastic) if system else batch
 
     @torch.no_grad()
     def step(self, batch: Batch, progress: Progress, use_network: bool = True) -> Step:
-        displacement, anchor = self(batch, progress) if use_network else self.method.predict(None, batch, progress)
+        displacement, anchor, _ = self(batch, progress) if use_network else self.method.predict(None, batch, progress)
         return settle(batch, progress, batch.reach(displacement, progress.step.state), anchor)
 
     def rollout(self, batch: Batch, use_network: bool = True) -> Iterator[Step]:

@@ -37,6 +37,7 @@ def ranges_of(problem: Problem) -> Ranges:
         "geometry (shortest / longest side)": sides.min() / sides.max(),
         "geometry (filled share of the bounding box)": float(weights.sum()) / problem.thickness / sides.prod(),
         "share of quadratic cells": np.isin(mesh.sizes, (6, 8) if mesh.dim == 2 else (10, 20)).mean(),
+        "plane stress": problem.analysis == "plane_stress",
         "bbar elements": problem.element == "bbar",
         **{f"{name} hardening": [0, any(type(own) is law for own in material.laws)] for name, law in LAWS.items()},
         **{

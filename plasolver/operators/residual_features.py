@@ -41,7 +41,7 @@ class ResidualFeatures:
     def prepare(self, problem: Problem, batch: Batch) -> dict[str, Tensor]:
         basis, points = batch.body.basis, torch.from_numpy(problem.mesh.points).T
         sides = points.amax(1) - points.amin(1)
-        position = (points - points.amin(1, keepdim=True)) / sides[:, None]
+        position = batch.static["positions"]
         area, loads = basis.lump(torch.ones_like(basis.weights)), _load_measures(batch, points)
         shapes = torch.cat([loads, batch.static["lift"].flatten(1) / (batch.extent * basis.nodes**0.5)], 1)
         static = {

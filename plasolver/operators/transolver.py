@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from plasolver.errors import InputError
+from plasolver.operators.cloud import Cloud
 from plasolver.operators.precision import autocast
 
 Points = Float[Tensor, "point width"]
@@ -83,7 +84,7 @@ class Block(nn.Module):
 
 
 class Transolver(nn.Module):
-    """The points of several problems come one after another, `counts` of each; no problem sees another."""
+    """No problem of a batch sees another."""
 
     def __init__(self, inputs: int, outputs: int, layers: int, width: int, heads: int, slices: int) -> None:
         super().__init__()
@@ -96,12 +97,10 @@ class Transolver(nn.Module):
         nn.init.zeros_(self.head.weight)
         nn.init.zeros_(self.head.bias)
 
-    def forward(
-        self, inputs: Float[Tensor, "point input"], weights: Float[Tensor, " point"], counts: Sequence[int]
-    ) -> Float[Tensor, "point output"]:
-        x = self.embed(inputs) + self.offset
+    def forward(self, cloud: Cloud) -> Float[Tensor, "point output"]:
+        x = self.embed(cloud.inputs) + self.offset
         for block in self.blocks:
-            x = block(x, weights, counts)
+            x = block(x, cloud.weights, cloud.counts)
         with autocast(x.device.type, False):  # rounding the output would spoil the strain
             return self.head(self.norm(x))
 

@@ -1,6 +1,7 @@
 """Contour plots. A solid is shown by its surface, seen from a corner."""
 
 import io
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -49,7 +50,7 @@ class Canvas:
         limits: tuple[float, float],
         colours: str = "viridis",
     ) -> None:
-        style = {"cmap": colours, "vmin": limits[0], "vmax": limits[1]}
+        style: Any = {"cmap": colours, "vmin": limits[0], "vmax": limits[1]}
         if nodal:
             drawn = axes.tripcolor(self.triangles, values, shading="gouraud", **style)
         else:

@@ -1,6 +1,7 @@
 """Line plots: learning curves and load curves."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -68,7 +69,7 @@ def _load_curves(solution: Solution) -> dict[tuple[str, str], tuple[np.ndarray, 
     return curves or {("step", r.name): (np.arange(1, len(r.force) + 1), r.force) for r in reactions}
 
 
-def _plot(axes: Axes, rows: Rows, key: str, scale: float = 1, **style: str) -> None:
+def _plot(axes: Axes, rows: Rows, key: str, scale: float = 1, **style: Any) -> None:
     points = np.array([(row["update"], scale * row[key]) for row in rows if key in row]).reshape(-1, 2)
     axes.plot(*points.T, **style)
     axes.set_xlabel("update")

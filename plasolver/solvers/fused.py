@@ -27,8 +27,9 @@ class FusedPass:
     def __init__(self, body: Body) -> None:
         basis, material = body.basis, body.material
         moduli = (material.bulk, material.shear, material.yield_stress, material.H, material.C)
+        marks = (basis.marked(basis.bbar).numpy(), basis.marked(body.plane_stress).numpy())
         self._constants = (
-            (basis.cells.numpy(), basis.gradients.numpy(), basis.weights.numpy(), basis.bbar),
+            (basis.cells.numpy(), basis.gradients.numpy(), basis.weights.numpy(), *marks),
             tuple(modulus.numpy() for modulus in moduli),
             (material.law_of.numpy(), *_encode(material.laws)),
         )
@@ -86,6 +87,47 @@ def _tabulated_flow(excess: float, stiffness: float, H: float, segments: np.ndar
 
 
 @compiled
+def _thickness_strain(
+    moduli: tuple, laws: tuple, strain: np.ndarray, plastic: np.ndarray, peeq: np.ndarray, q: int, cell: int
+) -> float:
+    """`plane_stress.thickness_strain` at one point, with secants for slopes."""
+    K, G, yield_stress, H, C = (
+        moduli[0][q, cell],
+        moduli[1][q, cell],
+        moduli[2][q, cell],
+        moduli[3][q, cell],
+        moduli[4][q, cell],
+    )
+    law_of, kinds, rates, segments = laws
+    law, pull, dilatation = law_of[cell], 2 * G + 2 / 3 * C, strain[0] + strain[1]
+    unequal = 2 * G * (strain[0] - strain[1]) - pull * (plastic[0, q, cell] - plastic[1, q, cell])
+    in_plane = 0.75 * unequal**2 + 1.5 * (2 * G * strain[3] - pull * plastic[3, q, cell]) ** 2
+    offset, steepest = (K - 2 / 3 * G) * dilatation - 2 * G * plastic[2, q, cell], K + 4 / 3 * G
+    value, low, high, slope, last_value, last_stress = -offset / steepest, -np.inf, np.inf, steepest, 0.0, 0.0
+    for iteration in range(50):
+        normal = 2 / 3 * G * (2 * value - dilatation) - pull * plastic[2, q, cell]
+        mises = math.sqrt(in_plane + 2.25 * normal**2)
+        if mises <= yield_stress and not iteration:
+            break
+        excess, stiffness = mises - yield_stress, 3 * G + C
+        if kinds[law] == 0:
+            growth = max(excess - H * peeq[q, cell], 0.0) / (stiffness + H)
+        elif kinds[law] == 1:
+            growth = _saturating_flow(excess, stiffness, H, rates[law], peeq[q, cell])
+        else:
+            growth = _tabulated_flow(excess, stiffness, H, segments[law], peeq[q, cell])
+        stress = offset + steepest * value - (3 * G * growth * normal / mises if growth > 0 else 0.0)
+        if not abs(stress) > 2e-15 * (mises + abs(offset)):
+            break
+        low = max(low, value - max(stress / K, stress / steepest))
+        high = min(high, value - min(stress / K, stress / steepest))
+        if iteration and value != last_value:
+            slope = min(max((stress - last_stress) / (value - last_value), K), steepest)
+        last_value, last_stress, value = value, stress, min(max(value - stress / slope, low), high)
+    return value
+
+
+@compiled
 def _sweep(
     basis: tuple,
     moduli: tuple,
@@ -97,7 +139,7 @@ def _sweep(
     force: np.ndarray,
 ) -> None:
     """Advance `plastic` and `peeq` in place, fill `stress`, and add to `force`."""
-    cells, gradients, weights, bbar = basis
+    cells, gradients, weights, bbar, plane_stress = basis
     bulk, shear, yield_stress, H, C = moduli
     law_of, kinds, rates, segments = laws
     _, _, points, count = gradients.shape
@@ -105,8 +147,12 @@ def _sweep(
     for first in range(0, count, 256):
         last = min(first + 256, count)
         strain = _strain(cells, gradients, displacement, first, last)
-        if bbar:
-            _average_dilatation(strain, weights, first)
+        _average_dilatation(strain, weights, bbar, first)
+        for cell in range(first, last):
+            for q in range(points if plane_stress[cell] else 0):
+                strain[2, q, cell - first] = _thickness_strain(
+                    moduli, laws, strain[:, q, cell - first], plastic, peeq, q, cell
+                )
         relative = np.empty_like(strain[:, 0])
         for q in range(points):
             mean = (strain[0, q] + strain[1, q] + strain[2, q]) / 3
@@ -140,8 +186,7 @@ def _sweep(
                     new[c] += flow
                     total[c] += spherical * K[c] * mean[c] - 2 * G[c] * flow
                     out[c] = total[c]
-        if bbar:
-            _average_dilatation(strain, weights, first)
+        _average_dilatation(strain, weights, bbar, first)
         _add_force(cells, gradients, weights, strain, first, force)
 
 
@@ -194,8 +239,10 @@ def _add_force(
 
 
 @compiled
-def _average_dilatation(tensor: np.ndarray, weights: np.ndarray, first: int) -> None:
+def _average_dilatation(tensor: np.ndarray, weights: np.ndarray, bbar: np.ndarray, first: int) -> None:
     for c in range(tensor.shape[2]):
+        if not bbar[first + c]:
+            continue
         total, volume = 0.0, 0.0
         for q in range(tensor.shape[1]):
             total += weights[q, first + c] * (tensor[0, q, c] + tensor[1, q, c] + tensor[2, q, c])

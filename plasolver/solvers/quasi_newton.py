@@ -47,7 +47,7 @@ class QuasiNewton:
                 self._tangent = tangent
                 self._loads.append(load)
                 return iterate
-            del tangent  # two factorisations of a large problem need not be held at once
+            tangent = None  # two factorisations of a large problem need not be held at once
             tangent = system.tangent_factor(iterate.displacement, state)
         raise ConvergenceError(f"{MOST_FACTORISATIONS} new tangents did not bring convergence")
 

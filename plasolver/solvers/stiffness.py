@@ -1,5 +1,7 @@
 """The stiffness matrix: its pattern and symbolic factorisation once, its values and Cholesky factor on demand."""
 
+from contextlib import suppress
+
 import numpy as np
 import rslab
 import torch
@@ -7,11 +9,14 @@ from jaxtyping import Bool, Float
 from scipy.sparse import csc_array, csr_array, eye_array, tril
 from torch import Tensor
 
-from plasolver.errors import ConvergenceError
+from plasolver.errors import ConvergenceError, InputError
 from plasolver.mechanics.basis import Basis
+from plasolver.mechanics.body import Body
+from plasolver.mechanics.solution import Step
 from plasolver.solvers.fused import compiled, component_of
 
 Vector = Float[np.ndarray, " unknown"]
+SINGULAR_PIVOT = 1e-13
 
 
 class Stiffness:
@@ -27,10 +32,21 @@ class Stiffness:
     def assemble(self, tangent: Float[Tensor, "component component point cell"]) -> csc_array:
         """The lower triangle of the sum over cells of B^T `tangent` B."""
         basis, pattern, values = self.basis, self.pattern, np.zeros(self.pattern.nnz)
-        geometry = (basis.gradients.numpy(), basis.weights.numpy(), basis.bbar)
+        geometry = (basis.gradients.numpy(), basis.weights.numpy(), basis.marked(basis.bbar).numpy())
         _assemble(*geometry, tangent.numpy(), self.unknowns, pattern.indptr, pattern.indices, values)
         values[pattern.indptr[:-1][self.fixed]] = 1.0
         return csc_array((values, pattern.indices, pattern.indptr), shape=pattern.shape)
+
+    def elastic_factor(self, body: Body) -> "Factor":
+        rest = Step.at_rest(body)
+        with suppress(ConvergenceError):
+            factor = self.factorise(self.assemble(body.tangent(body.respond(rest.displacement, rest.state))))
+            if factor.smallest_pivot > SINGULAR_PIVOT:
+                return factor
+        raise InputError(
+            "boundary: part of the body is free to move without strain, as a hinge at a single shared node or a lone "
+            "reduced cell is. Add a support, or mend the mesh."
+        )
 
     def factorise(self, matrix: csc_array) -> "Factor":
         try:
@@ -67,7 +83,7 @@ def _lower_pattern(unknowns: np.ndarray, size: int) -> csc_array:
 def _assemble(
     gradients: np.ndarray,
     weights: np.ndarray,
-    bbar: bool,
+    bbar: np.ndarray,
     tangent: np.ndarray,
     unknowns: np.ndarray,
     starts: np.ndarray,
@@ -90,7 +106,7 @@ def _assemble(
 
 
 @compiled
-def _strain_matrices(gradients: np.ndarray, weights: np.ndarray, bbar: bool, first: int, last: int) -> np.ndarray:
+def _strain_matrices(gradients: np.ndarray, weights: np.ndarray, bbar: np.ndarray, first: int, last: int) -> np.ndarray:
     """B, with axes point, component, unknown, cell."""
     corners, dim, points, _ = gradients.shape
     B = np.zeros((points, 2 * dim, corners * dim, last - first))
@@ -105,7 +121,7 @@ def _strain_matrices(gradients: np.ndarray, weights: np.ndarray, bbar: bool, fir
                 for j in range(dim):
                     k, factor = component_of(i, j)
                     B[q, k, n, c] = factor * gradients[a, j, q, first + c]
-                for k in range(3 if bbar else 0):
+                for k in range(3 if bbar[first + c] else 0):
                     B[q, k, n, c] += (total / volume - gradients[a, i, q, first + c]) / 3
     return B
 

@@ -8,7 +8,6 @@ import numpy as np
 import torch
 from jaxtyping import Float
 
-from plasolver.errors import ConvergenceError, InputError
 from plasolver.mechanics.plasticity import State
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Step
@@ -18,7 +17,6 @@ from plasolver.solvers.stiffness import Factor, Stiffness, Vector
 Load = Float[np.ndarray, " channel"]
 # Without hardening the tangent can be singular, so it keeps this share of the shear stiffness.
 STIFFNESS_FLOOR = 1e-10
-SINGULAR_PIVOT = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,26 +80,18 @@ class System:
 
     def tangent_factor(self, displacement: Vector, state: State) -> Factor:
         material = self.body.material
-        tangent = material.tangent(self.body.respond(self._nodal(displacement), state))
+        tangent = self.body.tangent(self.body.respond(self._nodal(displacement), state))
         tangent.diagonal().add_(material.shear[..., None], alpha=STIFFNESS_FLOOR)
         self.work.factorisations += 1
         return self.stiffness.factorise(self.stiffness.assemble(tangent))
 
     @cached_property
     def elastic_factor(self) -> Factor:
-        rest = self.at_rest()
-        tangent = self.body.material.tangent(self.body.respond(rest.step.displacement, rest.step.state))
         self.work.factorisations += 1
-        try:
-            factor = self.stiffness.factorise(self.stiffness.assemble(tangent))
-            if factor.smallest_pivot > SINGULAR_PIVOT:
-                return factor
-        except ConvergenceError:
-            pass
-        raise InputError(
-            "boundary: part of the body is free to move without strain, as a hinge at a single shared node or a lone "
-            "reduced cell is. Add a support, or mend the mesh."
-        )
+        return self.stiffness.elastic_factor(self.body)
+
+    def solve_elastic(self, force: Vector) -> Vector:
+        return self.back_substitute(self.elastic_factor, force)
 
     @property
     def is_factorised(self) -> bool:
@@ -116,9 +106,9 @@ class System:
         """The displacement of the elastic body under a unit of each channel."""
         responses = self.loading.displacement.reshape(self._forces.shape).copy()
         for displacement, unit in zip(responses, np.eye(len(responses)), strict=True):
-            stress = self.body.material.elastic_stress(self.body.basis.strain(self._nodal(displacement)))
+            stress = self.body.elastic_stress(self.body.basis.strain(self._nodal(displacement)))
             residual = self.residual(self.body.basis.internal_force(stress).numpy().ravel(), unit)
-            displacement -= self.back_substitute(self.elastic_factor, residual)
+            displacement -= self.solve_elastic(residual)
         return responses
 
     @cached_property

@@ -87,6 +87,9 @@ class TrajectoryData(LightningDataModule):
             pin_memory=trainer.strategy.root_device.type == "cuda",
         )
 
+    def transfer_batch_to_device(self, batch: Delivery, device: torch.device, dataloader_idx: int) -> Delivery:
+        return batch.to(device, non_blocking=device.type == "cuda")
+
     def on_after_batch_transfer(self, batch: Delivery, dataloader_idx: int) -> Delivery:
         if batch.error:
             raise InputError(batch.error)

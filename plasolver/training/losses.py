@@ -15,6 +15,7 @@ from plasolver.mechanics.potential import energies, with_gradient
 from plasolver.mechanics.solution import Step
 from plasolver.mechanics.tensors import Nodal, contract
 from plasolver.operators.batch import Batch, Progress
+from plasolver.operators.method import Prediction
 
 # A displacement error compares with a strain error that acts over this share of the body's extent.
 ERROR_LENGTH = 0.1
@@ -22,11 +23,15 @@ ERROR_LENGTH = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Increment:
-    """A predicted `displacement`, and what follows from it. Nothing but the displacement carries a gradient."""
+    """A prediction, and what follows from it. Nothing but the displacement carries a gradient."""
 
     batch: Batch
     before: Progress
-    displacement: Nodal
+    prediction: Prediction
+
+    @property
+    def displacement(self) -> Nodal:
+        return self.prediction.displacement
 
     @cached_property
     def response(self) -> Response:
@@ -54,7 +59,9 @@ class Increment:
 
     @cached_property
     def squared_strain(self) -> Float[Tensor, " problem"]:
-        """The size of the increment's elastic strain, and no less than that of the yield strain."""
+        """The size that the operator names; else that of the elastic strain, and at least the yield strain's."""
+        if self.prediction.squared_strain is not None:
+            return self.prediction.squared_strain
         stress = self.response.stress
         return self.batch.yield_strain**2 + self.batch.mean(contract(stress, stress)) / (2 * self.batch.shear) ** 2
 

@@ -15,7 +15,7 @@ from plasolver.operators.precision import autocast
 from plasolver.training.data import Delivery
 from plasolver.training.losses import Increment, Loss
 from plasolver.training.ranks import Ranks
-from plasolver.training.recipe import Recipe
+from plasolver.training.recipe import Recipe, normalise
 
 MEASURES = ("loss", "residual", "energy_elastic", "energy_plastic", "energy_hardening", "energy_external")
 
@@ -39,11 +39,10 @@ class OperatorModule(LightningModule):
         return self.recipe.make_optimiser(self.operator.network)
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        if self.recipe.relative:
+            normalise([weight.grad for weight in self.parameters() if weight.grad is not None])
         for group in optimizer.param_groups:
             group["lr"] = self.recipe.rate(self.global_step, self.trainer.max_steps)
-
-    def transfer_batch_to_device(self, batch: Delivery, device: torch.device, dataloader_idx: int) -> Delivery:
-        return batch.to(device, non_blocking=device.type == "cuda")
 
     def training_step(self, delivery: Delivery) -> Tensor:
         """The loss of the next increment of a slot, or the sum over all of its increments.
@@ -73,14 +72,13 @@ class OperatorModule(LightningModule):
 
     def _advance(self, slot: int) -> Tensor:
         batch, before = self.batches[slot], self.progress[slot]
-        displacement, anchor = self.operator(batch, before)
-        increment = Increment(batch, before, displacement)
+        increment = Increment(batch, before, self.operator(batch, before))
         with autocast(self.device.type, False):
             loss = self.loss(increment, self.recipe.relative)
             if self.teacher_forcing:
                 step = batch.reach(increment.label.contiguous(), before.step.state)
             else:
-                step = settle(batch, before, increment.step, anchor)
+                step = settle(batch, before, increment.step, increment.prediction.anchor)
             residual = increment.residual.norm() / increment.step.force.norm().clamp(min=1e-30)
         self.progress[slot] = before.after(step)
         self.sums = self.sums + torch.cat([torch.stack([loss.detach(), residual]), increment.energies.mean(1)])

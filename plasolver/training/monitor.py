@@ -21,7 +21,7 @@ class AfterUpdate(Callback):
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
         self._seen = trainer.global_step
 
-    def on_train_batch_end(self, trainer: Trainer, module: Any, *_: Any, **__: Any) -> None:
+    def on_train_batch_end(self, trainer: Trainer, module: Any, outputs: Any, batch: Any, batch_idx: int) -> None:
         if trainer.global_step > self._seen:
             self._seen = trainer.global_step
             self.after_update(trainer, module)

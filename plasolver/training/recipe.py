@@ -25,7 +25,8 @@ class Turn(NamedTuple):
 class Recipe:
     """Each rank keeps `pool` batches of `batch` trajectories. An update advances one of them by a step, or wholly.
 
-    `warmup` and `decay` are shares of the run. With `relative`, an increment's loss is divided by its own size.
+    `warmup` and `decay` are shares of the run. With `relative`, an increment's loss is divided by its own size,
+    and an update's gradient by its norm: the steps after a reversal would otherwise drown all others.
     """
 
     optimiser: str
@@ -45,7 +46,10 @@ class Recipe:
             )
 
     def make_optimiser(self, network: nn.Module) -> torch.optim.Optimizer:
-        return OPTIMISERS[self.optimiser](network, self.learning_rate)
+        optimiser = OPTIMISERS[self.optimiser](network, self.learning_rate)
+        # Otherwise Lightning refuses gradient clipping under bf16-mixed, although that scales no gradient.
+        vars(optimiser).pop("_step_supports_amp_scaling", None)
+        return optimiser
 
     def rate(self, update: int, updates: int) -> float:
         """A linear rise, a plateau, and a linear fall that would reach zero one update after the last."""
@@ -71,6 +75,10 @@ class Recipe:
         """The training problems of a turn. The ranks' batches are the parts of one batch that is `ranks` times as large."""
         first = ((turn.round * self.pool + turn.slot) * ranks + rank) * self.batch
         return [int(_order(seed, drawn // count, count)[drawn % count]) for drawn in range(first, first + self.batch)]
+
+
+def normalise(gradients: list[torch.Tensor]) -> None:
+    torch._foreach_mul_(gradients, 1 / (nn.utils.get_total_norm(gradients, foreach=True) + 1e-30))
 
 
 @lru_cache(maxsize=4)

@@ -7,7 +7,9 @@ from typing import Any, TypeVar
 
 from plasolver.cases import holes, paths
 from plasolver.cases.case import SPLITS, Case, Draw
+from plasolver.cases.cube import Cube
 from plasolver.cases.custom import Custom
+from plasolver.cases.general import General
 from plasolver.cases.plate import Plate
 from plasolver.cases.plate_mesh import Meshing
 from plasolver.errors import InputError, choose, located, suggest
@@ -65,6 +67,8 @@ def whole_number(value: Any, key: str, least: int = 1) -> int:
 
 def build_case(config: Config) -> Case:
     """One problem is drawn and checked, so that a mistake in the case shows at once."""
+    if config["case"].get("problem"):  # so that a model finds it again from any folder
+        config["case"]["problem"] = str(Path(config["case"]["problem"]).absolute())
     case = build_kind(CASES, config["case"], "case", config["data"], ignore=ABOUT_CASE)
     with located("case"):
         case.draw(Draw(whole_number(config["data"]["seed"], "data.seed", 0), "train", 0)).check()
@@ -88,8 +92,19 @@ def build_generator(config: Config) -> Generator:
 
 
 def _plate(data: Config, hole: Config, path: Config, material: Config) -> Case:
-    meshings = (build(Meshing, data[key], f"data.{key}") for key in ("mesh", "test_mesh"))
-    return Plate(build_kind(HOLES, hole, "case.hole"), build_kind(PATHS, path, "case.path"), material, *meshings)
+    return Plate(build_kind(HOLES, hole, "case.hole"), build_kind(PATHS, path, "case.path"), material, *_meshings(data))
+
+
+def _cube(data: Config, steps: int, radius: Any, size: Any, material: Config) -> Case:
+    return Cube(steps, radius, size, material, *_meshings(data))
+
+
+def _meshings(data: Config) -> tuple[Meshing, Meshing]:
+    return build(Meshing, data["mesh"], "data.mesh"), build(Meshing, data["test_mesh"], "data.test_mesh")
+
+
+def _general(data: Config, steps: int, nodes: Any, hardening: Any, yield_strain: Any, plates: float) -> Case:
+    return General(steps, nodes, hardening, yield_strain, plates)
 
 
 def _custom(data: Config, problem: str | None, steps: int, legs: int, loads: Config, material: Config) -> Case:
@@ -99,4 +114,4 @@ def _custom(data: Config, problem: str | None, steps: int, legs: int, loads: Con
     return Custom(part, checksum(encode(part)), steps, whole_number(legs, "case.legs"), loads, material)
 
 
-CASES: dict[str, Callable[..., Case]] = {"plate": _plate, "custom": _custom}
+CASES: dict[str, Callable[..., Case]] = {"plate": _plate, "cube": _cube, "general": _general, "custom": _custom}

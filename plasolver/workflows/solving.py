@@ -53,7 +53,7 @@ def solve(
     if operator is None:
         steps = march(system, iteration, guess, tol)
     else:
-        batch = operator.prepare(problem)
+        batch = operator.prepare(problem, system)
         notes += departures(problem, operator.ranges)
         steps = march(system, iteration, operator.start(batch), tol) if method == "warm" else operator.rollout(batch)
     estimate = ErrorEstimate(system) if method == "operator" else None

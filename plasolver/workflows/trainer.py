@@ -46,7 +46,7 @@ def build_trainer(config: Config, recipe: Recipe, steps: int) -> Trainer:
     on_slurm = SLURMEnvironment.detect() and "TORCHELASTIC_RUN_ID" not in os.environ
     plugins: list[Any] = [CheckedIO(), *[SLURMEnvironment(auto_requeue=False)] * on_slurm]
     own = {"enable_checkpointing": False, "enable_progress_bar": False, "val_check_interval": None}
-    defaults = {"enable_model_summary": False, "use_distributed_sampler": False, "max_epochs": -1}
+    defaults: Any = {"enable_model_summary": False, "use_distributed_sampler": False, "max_epochs": -1}
     try:
         trainer = Trainer(**defaults | arguments | own, logger=False, plugins=plugins)
     except Exception as error:
@@ -55,7 +55,7 @@ def build_trainer(config: Config, recipe: Recipe, steps: int) -> Trainer:
         each = recipe.batch * recipe.span(steps) * trainer.world_size * trainer.accumulate_grad_batches
         by_epochs = math.ceil(whole_number(epochs, "trainer.max_epochs") * config["data"]["train"] * steps / each)
         updates = min(by_epochs, updates or by_epochs)
-    if not trainer.fast_dev_run:
+    if not arguments.get("fast_dev_run"):
         trainer.fit_loop.epoch_loop.max_steps = whole_number(updates, "trainer.max_steps")
     config["trainer"]["max_steps"] = trainer.max_steps
     return trainer
@@ -70,5 +70,7 @@ def _check(arguments: dict[str, Any]) -> None:
         or "fork" in arguments["strategy"]
     ):
         raise InputError(f'trainer.strategy: "{arguments["strategy"]}" is not supported. Choose: auto, ddp.')
-    if str(arguments["precision"]) in ("16-true", "bf16-true"):
-        raise InputError("trainer.precision: displacements in 16 bits give wrong strains. Use bf16-mixed or 32-true.")
+    if str(arguments["precision"]) in ("16", "16-mixed", "16-true", "bf16-true"):
+        raise InputError(
+            "trainer.precision: 16 bits are too few for strains and small gradients. Use bf16-mixed or 32-true."
+        )

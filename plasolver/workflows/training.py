@@ -7,7 +7,7 @@ from typing import Any
 
 import torch
 import yaml
-from lightning import Trainer
+from lightning import Callback, Trainer
 
 from plasolver.cases.case import Draw
 from plasolver.evaluation.reference import read_reference
@@ -110,7 +110,7 @@ def _add_callbacks(
         whole_number(options["log_every_n_steps"], "trainer.log_every_n_steps"),
         options.get("enable_progress_bar") is not False,
     )
-    trainer.callbacks.append(monitor)
+    callbacks: list[Callback] = [monitor]
     if options.get("limit_val_batches") != 0:
         spaced = max(
             trainer.max_steps // VALIDATIONS,
@@ -120,12 +120,11 @@ def _add_callbacks(
             value for value in (config["validation"]["every"], options.get("val_check_interval")) if value is not None
         ]
         every = whole_number([*stated, spaced][0], "validation.every (or trainer.val_check_interval)")
-        trainer.callbacks.append(
-            WarmStartValidation(generator.store, generator.correction, every, monitor, comparison_image)
-        )
+        callbacks.append(WarmStartValidation(generator.store, generator.correction, every, monitor, comparison_image))
     if options.get("enable_checkpointing") is not False:
         every = whole_number(config["checkpoint"]["every"], "checkpoint.every")
-        trainer.callbacks.append(Checkpoints(checkpoint, every, monitor, notes))
+        callbacks.append(Checkpoints(checkpoint, every, monitor, notes))
+    vars(trainer)["callbacks"].extend(callbacks)
     return monitor
 
 

@@ -1,0 +1,2 @@
+kind: hybrid
+sweeps: 5

@@ -1,0 +1,74 @@
+"""Elastic sweeps, steered by a network.
+
+A sweep is u <- u - K^-1 r(u), with the elastic stiffness K factorised once. It holds the plastic strain fixed, so it
+falls short by whatever further flow it sets off. The network predicts that flow, a deviatoric eigenstrain, and the
+sweep takes it as a load. Supports and long-range effects are therefore exact, and what is learned is nearly local.
+"""
+
+from dataclasses import dataclass, replace
+
+import torch
+
+from plasolver.errors import InputError
+from plasolver.mechanics.problem import Problem
+from plasolver.mechanics.tensors import Nodal
+from plasolver.operators import eigenstrain
+from plasolver.operators.batch import Batch, Progress
+from plasolver.operators.cloud import Cloud, Network
+from plasolver.operators.extrapolation import plan_extrapolation
+from plasolver.operators.linear import with_adjoint
+from plasolver.operators.method import Prediction
+from plasolver.operators.steering import Steering
+
+
+@dataclass(frozen=True)
+class Hybrid:
+    """A step has `sweeps` back-substitutions. The first is the elastic predictor; the network steers the others."""
+
+    sweeps: int
+
+    def __post_init__(self) -> None:
+        if not 2 <= self.sweeps <= 100:
+            raise InputError(f"operator.sweeps: must be from 2 to 100, not {self.sweeps}.")
+
+    def widths(self, dim: int) -> tuple[int, int]:
+        return eigenstrain.INPUTS + self.sweeps - 1, eigenstrain.GATES
+
+    def prepare(self, problem: Problem) -> Batch:
+        batch = Batch.of(problem)
+        body = batch.body
+        held = [
+            body.basis.internal_force(body.elastic_stress(body.basis.strain(unit.T))).T for unit in batch.prescribed
+        ]
+        # Channels compare as rough strains: a support's mean displacement over the extent, a load over the stiffness.
+        moved = batch.prescribed.flatten(1) / (batch.extent * (~batch.free).sum().sqrt())
+        pushed = (
+            batch.forces.flatten(1) * batch.forces.any(0).sum().sqrt() * batch.extent / (batch.shear * batch.volume)
+        )
+        plan = plan_extrapolation(batch, moved @ moved.T + pushed @ pushed.T)
+        return replace(batch, static={**plan, "held": torch.stack(held), **eigenstrain.prepare(problem, batch)})
+
+    def predict(self, network: Network | None, batch: Batch, progress: Progress) -> Prediction:
+        static, index, state = batch.static, progress.done, progress.step.state
+        external, prescribed = batch.external_force(index), batch.combine(batch.prescribed, batch.factors[index]).T
+        repeated = batch.at_nodes(static["shares"][index])[:, None] * progress.move
+        guess = batch.reach(progress.step.displacement + repeated, state)
+        # One sweep answers both what the guess leaves out of balance, and the fresh part of the supports' motion.
+        move = _solve(batch, external - guess.force - batch.combine(static["held"], static["fresh"][index]).T)
+        displacement = torch.where(batch.free, guess.displacement + move, prescribed).contiguous()
+        if network is None:
+            for _ in range(self.sweeps - 1):
+                displacement = displacement + _solve(batch, external - batch.reach(displacement, state).force)
+            return Prediction(displacement)
+
+        steering = Steering(batch, state, guess)
+        for stage in torch.eye(self.sweeps - 1, dtype=move.dtype, device=move.device):
+            inputs = eigenstrain.inputs(batch, steering.observe(displacement), index, stage)
+            gates = network(Cloud(inputs.T, static["centres"].T, static["weights"], batch.cell_counts))
+            anchor, displacement = displacement, displacement + _solve(batch, steering.force(gates.T))
+        return Prediction(displacement, steering.step(anchor.detach()), steering.squared_strain)
+
+
+def _solve(batch: Batch, force: Nodal) -> Nodal:
+    """K is symmetric, so the backward pass is the same back-substitution."""
+    return with_adjoint(batch.back_substitute, batch.back_substitute, force)

@@ -1,0 +1,23 @@
+"""The networks, methods and features that a configuration or a model file can name.
+
+A model file can name these and nothing else. What a released name computes must never change: add a new name.
+"""
+
+from collections.abc import Callable
+
+from torch import nn
+
+from plasolver.errors import choose
+from plasolver.operators.direct import Direct
+from plasolver.operators.features import Features, PaperFeatures
+from plasolver.operators.hybrid import Hybrid
+from plasolver.operators.method import Method
+from plasolver.operators.residual_features import ResidualFeatures
+from plasolver.operators.transolver import Transolver
+
+NETWORKS: dict[str, Callable[..., nn.Module]] = {"transolver": Transolver}
+FEATURES: dict[str, Callable[[], Features]] = {"paper": PaperFeatures, "residual": ResidualFeatures}
+METHODS: dict[str, Callable[..., Method]] = {
+    "direct": lambda features: Direct(choose(FEATURES, features, "features")()),
+    "hybrid": Hybrid,
+}
