@@ -10,13 +10,24 @@ from torch import nn
 from plasolver.errors import choose
 from plasolver.operators.direct import Direct
 from plasolver.operators.features import Features, PaperFeatures
+from plasolver.operators.fno import FNO
 from plasolver.operators.hybrid import Hybrid
 from plasolver.operators.method import Method
 from plasolver.operators.residual_features import ResidualFeatures
+from plasolver.operators.strong_features import StrongFeatures
 from plasolver.operators.transolver import Transolver
 
-NETWORKS: dict[str, Callable[..., nn.Module]] = {"transolver": Transolver}
-FEATURES: dict[str, Callable[[], Features]] = {"paper": PaperFeatures, "residual": ResidualFeatures}
+NETWORKS: dict[str, Callable[..., nn.Module]] = {
+    "transolver": Transolver,
+    # A preset sizes whichever network is chosen, and two of its keys mean nothing to this one.
+    "fno": lambda *widths, heads=None, slices=None, **sizes: FNO(*widths, **sizes),
+}
+FEATURES: dict[str, Callable[[], Features]] = {
+    "paper": PaperFeatures,
+    "residual": ResidualFeatures,
+    "strong": lambda: StrongFeatures(lifted=False),
+    "strong_lifted": lambda: StrongFeatures(lifted=True),
+}
 METHODS: dict[str, Callable[..., Method]] = {
     "direct": lambda features: Direct(choose(FEATURES, features, "features")()),
     "hybrid": Hybrid,

@@ -1,0 +1,4 @@
+layers: 3
+width: 16
+modes: 6
+grid: 32

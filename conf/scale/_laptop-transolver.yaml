@@ -1,0 +1,4 @@
+layers: 3
+width: 64
+heads: 4
+slices: 16

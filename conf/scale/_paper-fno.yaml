@@ -1,0 +1,4 @@
+layers: 4
+width: 24
+modes: 9
+grid: 100

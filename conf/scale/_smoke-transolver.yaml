@@ -1,0 +1,4 @@
+layers: 2
+width: 16
+heads: 2
+slices: 4
