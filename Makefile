@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 CONSTRAINTS := $(if $(shell nvidia-smi -L 2>/dev/null),,-c constraints-cpu.txt)
 PIP := $(BIN)/python -m pip install --quiet $(CONSTRAINTS)
 
-.PHONY: help install train test lint bench
+.PHONY: help install train test lint bench reproduce
 .DEFAULT_GOAL := help
 
 help: ## List the targets
@@ -32,6 +32,11 @@ lint: $(VENV)/.dev ## Check style, types and the layers of imports
 
 bench: $(VENV)/.installed ## Measure speed and memory; ARGS names the parts to run
 	$(BIN)/python -m benchmarks $(ARGS)
+
+reproduce: $(VENV)/.installed ## Run every study of the paper into runs/studies; ARGS="scale=smoke" for a quick check
+	for study in $$($(BIN)/python -c 'from plasolver.studies import STUDIES; print(*STUDIES)'); do \
+		$(BIN)/plasolver study $$study $(ARGS) || exit; \
+	done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

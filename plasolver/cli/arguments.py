@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TextIO
 
 from plasolver.cli import commands
+from plasolver.studies import STUDIES
 
 MODEL = "a model file, a run's folder, or the name of a shipped model"
 
@@ -31,6 +32,9 @@ def parse(argv: Sequence[str] | None) -> Namespace:
     compare = command(commands.compare)
     compare.add_argument("runs", nargs="+", type=Path, metavar="RUN", help="a run's folder")
     compare.add_argument("--out", type=Path, default=Path("comparison.html"), help="the report (default: %(default)s)")
+    study = command(commands.study)
+    study.add_argument("name", metavar="NAME", help=f"one of {', '.join(STUDIES)}")
+    _add_overrides(study)
 
     # argparse takes no more positional arguments once it has met an option, so later overrides are left over.
     arguments, rest = parser.parse_known_args(argv)

@@ -68,6 +68,21 @@ def compare(arguments: Namespace, out: TextIO) -> None:
     _show(arguments, out, runs, f"{comparison_table(runs).text()}\n\nCurves: {arguments.out}")
 
 
+def study(arguments: Namespace, out: TextIO) -> None:
+    """Run one of the paper's experiments, and write its tables and a report. It resumes where it stopped."""
+    from plasolver.errors import choose
+    from plasolver.studies import STUDIES
+
+    choose(dict.fromkeys(STUDIES), arguments.name, "study")  # before the slow imports
+    from plasolver.studies.findings import LEGEND
+    from plasolver.studies.running import run_study
+
+    folder, findings = run_study(arguments.name, *arguments.overrides, config_dir=arguments.config_dir)
+    tables = [f"{finding.name}: {finding.text}\n{finding.table().text()}" for finding in findings if finding.listed]
+    result = {"folder": str(folder), "tables": {finding.name: finding.rows for finding in findings}}
+    _show(arguments, out, result, "\n\n".join([*tables, f"{LEGEND}\nReport: {folder / 'report.html'}"]))
+
+
 def _show(arguments: Namespace, out: TextIO, result: dict[str, Any], text: str | None = None) -> None:
     if arguments.json:
         text = json.dumps(result, indent=2)
