@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 import torch
 from hypothesis import settings
@@ -22,3 +23,38 @@ def outside():
     if not folder.is_dir():
         pytest.skip(f"third-party meshes and references are not at {folder}; set PLASOLVER_OUTSIDE")
     return folder
+
+
+@pytest.fixture
+def part(tmp_path):
+    """A problem file: a clamped square whose far side is moved up and down."""
+    import meshio
+
+    from tests.samples import grid
+
+    mesh = grid(count=5)
+    meshio.write(tmp_path / "part.vtu", meshio.Mesh(np.pad(mesh.points, ((0, 0), (0, 1))), [("quad", mesh.cells)]))
+    (tmp_path / "part.yaml").write_text(
+        "mesh: part.vtu\nelement: bbar\nmaterial: {E: 1000, nu: 0.3, yield_stress: 5, H: 20, C: 20}\n"
+        "history: {f: [0.01, 0.02, 0.03, 0.02, 0.01, 0, -0.01, -0.02]}\n"
+        "boundary:\n  - {where: {x: 0}, ux: 0, uy: 0}\n  - {where: {x: 1}, uy: f}\n"
+    )
+    return tmp_path / "part.yaml"
+
+
+@pytest.fixture(scope="session")
+def data_dir(tmp_path_factory):
+    return tmp_path_factory.mktemp("data")
+
+
+@pytest.fixture
+def quick(data_dir, tmp_path):
+    """Overrides for a run of a few seconds, in the test's own folder."""
+    small = "scale=smoke logger=csv case.path.steps=5 data.test=1 data.loader_workers=0 trainer.max_steps=8"
+    return [*small.split(), f"data.dir={data_dir}", f"run.dir={tmp_path / 'run'}"]
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing takes longer than a short run does."""
+    monkeypatch.setattr("plasolver.workflows.training.run_report", lambda *_: "")

@@ -10,12 +10,14 @@ from torch import Tensor
 
 from plasolver.errors import InputError
 
-# From zero, Newton's method climbs a concave curve monotonically. It takes about 4 + ln(H rate / 3G) iterations.
-MOST_ITERATIONS = 16
-
 
 class Hardening(ABC):
     """A law is a curve through the origin that never falls, its slope and its integral. Make it hashable."""
+
+    @property
+    def iterations(self) -> int:
+        """How many Newton iterations `flow` may need."""
+        return 30
 
     @abstractmethod
     def curve(self, peeq: Tensor) -> Tensor: ...
@@ -34,7 +36,7 @@ class Hardening(ABC):
         growth = overstress / (stiffness + H * self.slope(peeq))
         target = overstress + H * self.curve(peeq)
         accuracy = torch.finfo(peeq.dtype).eps ** 0.7
-        for _ in range(MOST_ITERATIONS):
+        for _ in range(self.iterations):
             reached = peeq + growth
             change = (target - stiffness * growth - H * self.curve(reached)) / (stiffness + H * self.slope(reached))
             growth = growth + change
@@ -69,6 +71,11 @@ class Saturating(Hardening):
     def __post_init__(self) -> None:
         if not 0 < self.rate < math.inf:
             raise InputError(f"rate must be a positive number, not {self.rate}.")
+
+    @property
+    def iterations(self) -> int:
+        """Newton's method climbs a concave curve monotonically, in about 4 + ln(1 + H rate / 3G) iterations."""
+        return 4 + math.ceil(math.log1p(5 * self.rate))
 
     def curve(self, peeq: Tensor) -> Tensor:
         return -torch.expm1(-self.rate * peeq)

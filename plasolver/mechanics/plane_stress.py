@@ -10,7 +10,7 @@ from torch import Tensor
 from plasolver.mechanics.plasticity import Plasticity, State
 from plasolver.mechanics.tensors import Scalars, Tensors, deviator, trace
 
-MOST_ITERATIONS = 30
+MOST_ITERATIONS = 16
 
 
 def thickness_strain(material: Plasticity, strain: Tensors, state: State) -> Scalars:

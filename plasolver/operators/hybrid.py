@@ -16,6 +16,7 @@ from plasolver.operators import eigenstrain
 from plasolver.operators.batch import Batch, Progress
 from plasolver.operators.cloud import Cloud, Network
 from plasolver.operators.extrapolation import plan_extrapolation
+from plasolver.operators.fused_steering import FusedSteering
 from plasolver.operators.linear import with_adjoint
 from plasolver.operators.method import Prediction
 from plasolver.operators.steering import Steering
@@ -61,12 +62,15 @@ class Hybrid:
                 displacement = displacement + _solve(batch, external - batch.reach(displacement, state).force)
             return Prediction(displacement)
 
-        steering = Steering(batch, state, guess)
+        fused = displacement.is_cpu and not torch.is_grad_enabled()
+        steering = FusedSteering(batch, state, guess) if fused else Steering(batch, state, guess)
+        anchor = None
         for stage in torch.eye(self.sweeps - 1, dtype=move.dtype, device=move.device):
             inputs = eigenstrain.inputs(batch, steering.observe(displacement), index, stage)
+            anchor = anchor or steering.step
             gates = network(Cloud(inputs.T, static["centres"].T, static["weights"], batch.cell_counts))
-            anchor, displacement = displacement, displacement + _solve(batch, steering.force(gates.T))
-        return Prediction(displacement, steering.step(anchor.detach()), steering.squared_strain)
+            displacement = displacement + _solve(batch, steering.force(gates.T))
+        return Prediction(displacement, anchor, steering.squared_strain)
 
 
 def _solve(batch: Batch, force: Nodal) -> Nodal:

@@ -10,8 +10,8 @@ from plasolver.mechanics.selection import AXES
 from plasolver.mechanics.surface import lumped_surface
 
 Ranges = dict[str, list[float]]
-# A value may pass a bound by this share of the bound, since training only samples its ranges.
-MARGIN = 0.15
+# A value may pass a bound by this factor, since training only samples its ranges; the mesh by more, by design.
+MARGIN, MESH_MARGIN = 1.15, 10
 
 
 def ranges_of(problem: Problem) -> Ranges:
@@ -63,9 +63,11 @@ def departures(problem: Problem, trained: Ranges) -> list[str]:
     sentences = []
     for name, (low, high) in ranges_of(problem).items():
         least, most = trained.get(name, (low, high))
-        below, above = low < least - MARGIN * abs(least) - 1e-12, high > most + MARGIN * abs(most) + 1e-12
-        if below or above:
-            sentences.append(
-                f"{name} is {low if below else high:.3g}, outside the model's training range of {least:.3g} to {most:.3g}."
-            )
+        slack = MESH_MARGIN if name == "number of nodes" else MARGIN
+        below, above = low < min(least / slack, least * slack) - 1e-12, high > max(most * slack, most / slack) + 1e-12
+        if above and (high, most) == (1, 0):
+            sentences.append(f"the problem is outside the model's training range, in which `{name}` never occurs.")
+        elif below or above:
+            value = low if below else high
+            sentences.append(f"{name} is {value:.3g}, outside the model's training range of {least:.3g} to {most:.3g}.")
     return sentences

@@ -31,7 +31,7 @@ class Steering:
     def observe(self, displacement: Nodal) -> Float[Tensor, "observation cell"]:
         """Cell means of the tensors' six products, their three parts along the flow, and five measures of yielding."""
         material, mean = self.body.material, self.body.basis.cell_mean
-        before, self.strain = self.strain, self._strain(displacement)
+        self.displacement, before, self.strain = displacement.detach(), self.strain, self._strain(displacement)
         self.response = response = material.update(self.strain.detach(), self.state)
         self.across, self.along = material.softening(response.growth, response.trial_mises, response.state.peeq)
         self.plastic = with_adjoint(lambda _: response.state.plastic_strain, self._flow_derivative(), self.strain)
@@ -58,10 +58,11 @@ class Steering:
         stress = self.body.elastic_stress(self.load)
         return with_adjoint(basis.internal_force, lambda gradient: basis.strain(gradient) * basis.weights, stress)
 
-    def step(self, displacement: Nodal) -> Step:
-        """The step that was last observed."""
+    @property
+    def step(self) -> Step:
+        """The one that was last observed."""
         stress = self.response.stress
-        return Step(displacement, self.body.basis.internal_force(stress), stress, self.response.state)
+        return Step(self.displacement, self.body.basis.internal_force(stress), stress, self.response.state)
 
     @property
     def squared_strain(self) -> Float[Tensor, " problem"]:

@@ -1,6 +1,8 @@
 """Transolver (Wu et al., 2024): attention among a few tokens that are weighted means over the points."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from itertools import accumulate, pairwise
 
 import torch
 from jaxtyping import Float
@@ -9,19 +11,23 @@ from torch.nn import functional
 
 from plasolver.errors import InputError
 from plasolver.operators.cloud import Cloud
+from plasolver.operators.dense import dense, mlp, softmax2
 from plasolver.operators.precision import autocast
 
 Points = Float[Tensor, "point width"]
+Shares = Float[Tensor, "head slice point"]
 Tokens = Float[Tensor, "problem head slice channel"]
 LOWEST_TEMPERATURE = 0.05
 EMPTY_SLICE = 1e-5
+# On a CPU the points go through in chunks whose widest activation has this many entries, and so stays in cache.
+CHUNK_ENTRIES = 2**19
 
 
 class PhysicsAttention(nn.Module):
-    """Each head sorts the points softly into slices, lets the slices' means attend to one another, and spreads them back.
+    """Each head sorts the points softly into slices. The slices' means attend to one another, and are spread back.
 
-    Slicing is linear in the points' features, so the three projections around it can act on the tokens instead. That
-    is cheaper when the heads together have few slices, and is the same function.
+    Slicing is linear in the points' features, so the three projections around it can be `folded` to act on the tokens.
+    That is the same function, and cheaper when the heads together have few slices.
     """
 
     def __init__(self, width: int, heads: int, slices: int) -> None:
@@ -33,43 +39,39 @@ class PhysicsAttention(nn.Module):
         self.query, self.key, self.value = (nn.Linear(channels, channels, bias=False) for _ in range(3))
         self.temperature = nn.Parameter(torch.full((heads, 1, 1), 0.5))
 
-    def forward(self, x: Points, weights: Float[Tensor, " point"], counts: Sequence[int]) -> Points:
-        return (self._folded if self.folded else self._plain)(x, weights, counts)
-
-    def slicing(self) -> tuple[Float[Tensor, "head slice channel"], Float[Tensor, "head slice 1"]]:
-        temperature = self.temperature.clamp(min=LOWEST_TEMPERATURE)
-        return self.to_slice.weight / temperature, self.to_slice.bias[:, None] / temperature
-
-    def attend(self, tokens: Tokens) -> Tokens:
-        return functional.scaled_dot_product_attention(self.query(tokens), self.key(tokens), self.value(tokens))
-
-    def _plain(self, x: Points, weights: Tensor, counts: Sequence[int]) -> Points:
-        (matrix, bias), by_head = self.slicing(), (self.heads, -1)
-        spread = []
-        for part, weight in zip(x.split(counts), weights.split(counts), strict=True):
-            places = self.to_place(part).unflatten(1, by_head).permute(1, 2, 0)
-            shares = torch.baddbmm(bias, matrix, places).softmax(1)
-            values = (
-                functional.pad(self.to_value(part).unflatten(1, by_head), (0, 1), value=1.0) * weight[:, None, None]
-            )
-            sums = shares @ values.transpose(0, 1)
-            tokens = self.attend((sums[..., :-1] / (sums[..., -1:] + EMPTY_SLICE))[None])[0]
-            spread.append(self.to_out((tokens.mT @ shares).flatten(0, 1).T))
-        return torch.cat(spread)
-
-    def _folded(self, x: Points, weights: Tensor, counts: Sequence[int]) -> Points:
-        (matrix, bias), by_head = self.slicing(), (self.heads, -1)
+    def slicer(self) -> Callable[[Points], Shares]:
+        temperature, by_head = math.log(2) * self.temperature.clamp(min=LOWEST_TEMPERATURE), (self.heads, -1)
+        matrix, bias = self.to_slice.weight / temperature, self.to_slice.bias[:, None] / temperature
+        if not self.folded:
+            return lambda x: softmax2(torch.baddbmm(bias, matrix, dense(self.to_place, x).T.unflatten(0, by_head)))
         bias = (bias + matrix @ self.to_place.bias.view(self.heads, -1, 1)).flatten(0, 1)
-        matrix = (matrix @ self.to_place.weight.unflatten(0, by_head)).flatten(0, 1)
-        shares, means = [], []
-        for part, weight in zip(x.split(counts), weights.split(counts), strict=True):
-            shares.append(torch.addmm(bias, matrix, part.T).unflatten(0, by_head).softmax(1).flatten(0, 1))
-            weighted = shares[-1] * weight
-            means.append(weighted @ part / (weighted.sum(1, keepdim=True) + EMPTY_SLICE))
-        tokens = torch.stack(means).unflatten(1, by_head) @ self.to_value.weight.unflatten(0, by_head).mT
-        tokens = self.attend(tokens + self.to_value.bias.view(self.heads, 1, -1))
-        tokens = (tokens @ self.to_out.weight.T.unflatten(0, by_head)).flatten(1, 2) + self.to_out.bias / self.heads
-        return torch.cat([share.T @ token for share, token in zip(shares, tokens, strict=True)])
+        whole = (matrix @ self.to_place.weight.unflatten(0, by_head)).flatten(0, 1)
+        return lambda x: torch.addmm(math.log(2) * bias, whole, x.T, alpha=math.log(2)).unflatten(0, by_head).softmax(1)
+
+    def gather(self, x: Points, shares: Shares, weights: Float[Tensor, " point"]) -> Float[Tensor, "head slice sum"]:
+        """Each slice's weighted sum over these points, and in the last column the sum of the weights."""
+        if self.folded:
+            weighted = shares * weights
+            return torch.cat([weighted @ x, weighted.sum(2, keepdim=True)], 2)
+        values = (self.to_value.weight @ x.T).unflatten(0, (self.heads, -1))
+        return (functional.pad(values, (0, 0, 0, 1), value=1.0) * weights @ shares.mT).mT
+
+    def attend(self, sums: Float[Tensor, "problem head slice sum"]) -> Tokens:
+        tokens, by_head = sums[..., :-1] / (sums[..., -1:] + EMPTY_SLICE), (self.heads, -1)
+        if self.folded:
+            tokens = tokens @ self.to_value.weight.unflatten(0, by_head).mT
+        tokens = tokens + self.to_value.bias.view(self.heads, 1, -1)
+        tokens = functional.scaled_dot_product_attention(self.query(tokens), self.key(tokens), self.value(tokens))
+        return (
+            tokens @ self.to_out.weight.T.unflatten(0, by_head) + self.to_out.bias / self.heads
+            if self.folded
+            else tokens
+        )
+
+    def spread(self, tokens: Float[Tensor, "head slice channel"], shares: Shares) -> Points:
+        if self.folded:
+            return shares.flatten(0, 1).T @ tokens.flatten(0, 1)
+        return self.to_out((tokens.mT @ shares).flatten(0, 1).T)
 
 
 class Block(nn.Module):
@@ -78,9 +80,20 @@ class Block(nn.Module):
         self.attention_norm, self.attention = nn.LayerNorm(width), PhysicsAttention(width, heads, slices)
         self.mlp_norm, self.mlp = nn.LayerNorm(width), _mlp(width, width)
 
-    def forward(self, x: Points, weights: Float[Tensor, " point"], counts: Sequence[int]) -> Points:
-        x = x + self.attention(self.attention_norm(x), weights, counts)
-        return x + self.mlp(self.mlp_norm(x))
+    def forward(self, chunks: Sequence[Points], weights: Sequence[Tensor], problems: Sequence[range]) -> list[Points]:
+        """`problems` lists the chunks of each problem."""
+        slicer, shares, sums = self.attention.slicer(), [], []
+        for chunk, weight in zip(chunks, weights, strict=True):
+            x = self.attention_norm(chunk)
+            shares.append(slicer(x))
+            sums.append(self.attention.gather(x, shares[-1], weight))
+        tokens = self.attention.attend(torch.stack([torch.stack([sums[i] for i in own]).sum(0) for own in problems]))
+        mixed = []
+        for own, own_tokens in zip(problems, tokens, strict=True):
+            for index in own:
+                x = chunks[index] + self.attention.spread(own_tokens, shares.pop(0))
+                mixed.append(x + mlp(self.mlp, self.mlp_norm(x)))
+        return mixed
 
 
 class Transolver(nn.Module):
@@ -93,16 +106,23 @@ class Transolver(nn.Module):
         self.embed, self.offset = _mlp(inputs, width), nn.Parameter(torch.rand(width) / width)
         self.blocks = nn.ModuleList(Block(width, heads, slices) for _ in range(layers))
         self.norm, self.head = nn.LayerNorm(width), nn.Linear(width, outputs)
+        self.chunk = max(256, CHUNK_ENTRIES // max(2 * width, heads * slices))
         # Training starts from the operator without network.
         nn.init.zeros_(self.head.weight)
         nn.init.zeros_(self.head.bias)
 
     def forward(self, cloud: Cloud) -> Float[Tensor, "point output"]:
-        x = self.embed(cloud.inputs) + self.offset
+        pieces = [-(-count // self.chunk) if cloud.inputs.is_cpu else 1 for count in cloud.counts]
+        sizes = [(count + i) // n for count, n in zip(cloud.counts, pieces, strict=True) for i in range(n)]
+        problems = [range(*ends) for ends in pairwise(accumulate(pieces, initial=0))]
+        chunks, weights = (
+            [mlp(self.embed, x) + self.offset for x in cloud.inputs.split(sizes)],
+            cloud.weights.split(sizes),
+        )
         for block in self.blocks:
-            x = block(x, cloud.weights, cloud.counts)
-        with autocast(x.device.type, False):  # rounding the output would spoil the strain
-            return self.head(self.norm(x))
+            chunks = block(chunks, weights, problems)
+        with autocast(cloud.inputs.device.type, False):  # rounding the output would spoil the strain
+            return torch.cat([dense(self.head, self.norm(x)) for x in chunks])
 
 
 def _mlp(inputs: int, width: int) -> nn.Sequential:

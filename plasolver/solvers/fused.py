@@ -13,6 +13,7 @@ from plasolver.mechanics.solution import Step
 from plasolver.mechanics.tensors import ROOT_HALF, Nodal
 
 KINDS: dict[type[Hardening], int] = {Linear: 0, Saturating: 1, Tabulated: 2}
+BLOCK = 256
 # All of fast-math but its promise of finite values: a diverged iterate must still give NaN.
 compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "arcp", "nsz"})
 
@@ -144,19 +145,21 @@ def _sweep(
     law_of, kinds, rates, segments = laws
     _, _, points, count = gradients.shape
     # Blocks of cells stay in cache from the gather to the scatter, and the inner loops over them vectorise.
-    for first in range(0, count, 256):
-        last = min(first + 256, count)
+    for first in range(0, count, BLOCK):
+        last = min(first + BLOCK, count)
         strain = _strain(cells, gradients, displacement, first, last)
-        _average_dilatation(strain, weights, bbar, first)
+        average_dilatation(strain, weights, bbar, first)
         for cell in range(first, last):
             for q in range(points if plane_stress[cell] else 0):
                 strain[2, q, cell - first] = _thickness_strain(
                     moduli, laws, strain[:, q, cell - first], plastic, peeq, q, cell
                 )
-        relative = np.empty_like(strain[:, 0])
+        relative = np.empty((len(strain), last - first), strain.dtype)
+        mean, scale = np.empty(last - first, strain.dtype), np.empty(last - first, strain.dtype)
         for q in range(points):
-            mean = (strain[0, q] + strain[1, q] + strain[2, q]) / 3
-            G, kinematic, scale = shear[q, first:last], C[q, first:last], np.zeros_like(mean)
+            G, kinematic = shear[q, first:last], C[q, first:last]
+            for c in range(len(mean)):
+                mean[c], scale[c] = (strain[0, q, c] + strain[1, q, c] + strain[2, q, c]) / 3, 0.0
             for k in range(len(strain)):
                 total, old, out, spherical = strain[k, q], plastic[k, q, first:last], relative[k], 1.0 * (k < 3)
                 for c in range(len(mean)):
@@ -186,8 +189,8 @@ def _sweep(
                     new[c] += flow
                     total[c] += spherical * K[c] * mean[c] - 2 * G[c] * flow
                     out[c] = total[c]
-        _average_dilatation(strain, weights, bbar, first)
-        _add_force(cells, gradients, weights, strain, first, force)
+        average_dilatation(strain, weights, bbar, first)
+        add_force(cells, gradients, weights, strain, first, force)
 
 
 @compiled
@@ -202,7 +205,7 @@ def component_of(i: int, j: int) -> tuple[int, float]:
 def _strain(cells: np.ndarray, gradients: np.ndarray, displacement: np.ndarray, first: int, last: int) -> np.ndarray:
     corners, dim, points, _ = gradients.shape
     strain = np.zeros((2 * dim, points, last - first), dtype=gradients.dtype)
-    gathered = np.empty_like(strain[0, 0])
+    gathered = np.empty(last - first, strain.dtype)
     for a in range(corners):
         nodes = cells[a, first:last]
         for i in range(dim):
@@ -218,12 +221,12 @@ def _strain(cells: np.ndarray, gradients: np.ndarray, displacement: np.ndarray, 
 
 
 @compiled
-def _add_force(
+def add_force(
     cells: np.ndarray, gradients: np.ndarray, weights: np.ndarray, stress: np.ndarray, first: int, force: np.ndarray
 ) -> None:
     corners, dim, points, _ = gradients.shape
     last = first + stress.shape[2]
-    total = np.empty_like(stress[0, 0])
+    total = np.empty(last - first, stress.dtype)
     for a in range(corners):
         nodes = cells[a, first:last]
         for i in range(dim):
@@ -239,7 +242,7 @@ def _add_force(
 
 
 @compiled
-def _average_dilatation(tensor: np.ndarray, weights: np.ndarray, bbar: np.ndarray, first: int) -> None:
+def average_dilatation(tensor: np.ndarray, weights: np.ndarray, bbar: np.ndarray, first: int) -> None:
     for c in range(tensor.shape[2]):
         if not bbar[first + c]:
             continue

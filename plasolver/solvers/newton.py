@@ -12,6 +12,9 @@ from plasolver.solvers.stiffness import Vector
 from plasolver.solvers.system import Iterate, Load, System
 from plasolver.solvers.tolerance import ResidualTest
 
+# Where the linear solver is iterative, this relative residual is enough for a Newton correction.
+INEXACT = 1e-4
+
 
 class Iteration(Protocol):
     def __call__(self, system: System, state: State, load: Load, guess: Vector, test: ResidualTest) -> Iterate:
@@ -32,7 +35,9 @@ class Newton:
             if self.correction is None and test.passes(iterate):
                 return iterate
             system.work.iterations += 1
-            direction = -system.back_substitute(system.tangent_factor(iterate.displacement, state), iterate.residual)
+            direction = -system.back_substitute(
+                system.tangent_factor(iterate.displacement, state), iterate.residual, INEXACT
+            )
             if self.correction and np.linalg.norm(direction) <= self.correction * np.linalg.norm(iterate.displacement):
                 return equation(iterate.displacement + direction)
             iterate = line_search(equation, iterate, direction)

@@ -6,6 +6,7 @@ from collections import deque
 from plasolver.errors import ConvergenceError
 from plasolver.mechanics.plasticity import State
 from plasolver.solvers.line_search import line_search
+from plasolver.solvers.newton import Newton
 from plasolver.solvers.starts import repeated_share
 from plasolver.solvers.stiffness import Factor, Vector
 from plasolver.solvers.system import Iterate, Load, System
@@ -29,6 +30,8 @@ class QuasiNewton:
         self._loads: deque[Load] = deque(maxlen=2)
 
     def __call__(self, system: System, state: State, load: Load, guess: Vector, test: ResidualTest) -> Iterate:
+        if not system.stiffness.is_direct:  # without a factor there is nothing cheap to reuse
+            return Newton()(system, state, load, guess, test)
         equation = system.equation(state, load)
         iterate = equation(guess)
         tangent, self._tangent = self._tangent if self._goes_on(system, load) else None, None

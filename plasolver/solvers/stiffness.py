@@ -1,8 +1,10 @@
 """The stiffness matrix: its pattern and symbolic factorisation once, its values and Cholesky factor on demand."""
 
 from contextlib import suppress
+from typing import Protocol
 
 import numpy as np
+import psutil
 import rslab
 import torch
 from jaxtyping import Bool, Float
@@ -14,20 +16,31 @@ from plasolver.mechanics.basis import Basis
 from plasolver.mechanics.body import Body
 from plasolver.mechanics.solution import Step
 from plasolver.solvers.fused import compiled, component_of
+from plasolver.solvers.multigrid import Multigrid
 
 Vector = Float[np.ndarray, " unknown"]
 SINGULAR_PIVOT = 1e-13
+# Of the memory. The solver holds an elastic and a tangent factor, and needs room to make one.
+FACTOR_SHARE = 0.2
 
 
 class Stiffness:
     """Unknown `node * dim + axis` has one row. A prescribed unknown is coupled to no other, and has a unit diagonal."""
 
-    def __init__(self, basis: Basis, fixed: Bool[np.ndarray, "node dim"]) -> None:
+    def __init__(
+        self, basis: Basis, fixed: Bool[np.ndarray, "node dim"], points: Float[np.ndarray, "node dim"] | None = None
+    ) -> None:
+        """With the nodes' `points`, multigrid takes the place of a factor that is too large for the machine."""
         self.basis, self.fixed = basis, fixed.ravel()
         unknowns = basis.cells.numpy().T[:, :, None] * basis.dim + np.arange(basis.dim)
         self.unknowns = np.where(self.fixed[unknowns], -1, unknowns).reshape(len(unknowns), -1)
         self.pattern = _lower_pattern(self.unknowns, self.fixed.size)
         self.symbolic = rslab.analyze(self.pattern, path="ldlt", threads=torch.get_num_threads())
+        self._points = points if 8 * self.symbolic.factor_nnz > FACTOR_SHARE * psutil.virtual_memory().total else None
+
+    @property
+    def is_direct(self) -> bool:
+        return self._points is None
 
     def assemble(self, tangent: Float[Tensor, "component component point cell"]) -> csc_array:
         """The lower triangle of the sum over cells of B^T `tangent` B."""
@@ -49,13 +62,24 @@ class Stiffness:
         )
 
     def factorise(self, matrix: csc_array) -> "Factor":
+        if self._points is not None:
+            return Multigrid(matrix, self._points, self.fixed)
         try:
-            return Factor(self.symbolic.factor(matrix.data))
+            return Cholesky(self.symbolic.factor(matrix.data))
         except (RuntimeError, ValueError) as error:
             raise ConvergenceError(f"the stiffness matrix is singular ({error})") from None
 
 
-class Factor:
+class Factor(Protocol):
+    @property
+    def smallest_pivot(self) -> float:
+        """Relative to the matrix's diagonal."""
+
+    def solve(self, force: Vector, accuracy: float = ...) -> Vector:
+        """`accuracy` is the relative residual that will do."""
+
+
+class Cholesky:
     """A supernodal LDL^T factorisation: Cholesky's, without the square roots."""
 
     def __init__(self, handle: rslab.Ldlt) -> None:
@@ -63,10 +87,9 @@ class Factor:
 
     @property
     def smallest_pivot(self) -> float:
-        """Relative to the matrix's diagonal."""
         return self._handle.diagnostics()["numeric"]["min_pivot"]
 
-    def solve(self, force: Vector) -> Vector:
+    def solve(self, force: Vector, accuracy: float = 0.0) -> Vector:
         return self._handle.solve(force)
 
 

@@ -46,6 +46,7 @@ class Work:
 class System:
     def __init__(self, problem: Problem, fused: bool = True) -> None:
         self.body, self.loading, self.work = problem.body, problem.loading, Work()
+        self.points = problem.mesh.points
         self.fixed = np.flatnonzero(self.loading.fixed)
         self.reach = FusedPass(self.body) if fused and can_fuse(self.body) else partial(Step.reach, self.body)
         self._prescribed = self.loading.displacement.reshape(len(self.loading.channels), -1)[:, self.fixed]
@@ -76,7 +77,7 @@ class System:
 
     @cached_property
     def stiffness(self) -> Stiffness:
-        return Stiffness(self.body.basis, self.loading.fixed)
+        return Stiffness(self.body.basis, self.loading.fixed, self.points)
 
     def tangent_factor(self, displacement: Vector, state: State) -> Factor:
         material = self.body.material
@@ -97,9 +98,9 @@ class System:
     def is_factorised(self) -> bool:
         return "elastic_factor" in vars(self)
 
-    def back_substitute(self, factor: Factor, force: Vector) -> Vector:
+    def back_substitute(self, factor: Factor, force: Vector, accuracy: float = 1e-11) -> Vector:
         self.work.back_substitutions += 1
-        return factor.solve(force)
+        return factor.solve(force, accuracy)
 
     @cached_property
     def elastic_response(self) -> Float[np.ndarray, "channel unknown"]:

@@ -34,8 +34,9 @@ class SafeWandbLogger(WandbLogger):
         try:
             yield
         except Exception as error:
+            if not self.failed:
+                print(f"warning: W&B failed, and the run goes on without it: {error}", file=sys.stderr)
             self.failed = True
-            print(f"warning: W&B failed, and the run goes on without it: {error}", file=sys.stderr)
 
     def _try(self, name: str, *arguments: Any, **keywords: Any) -> None:
         if not self.failed:

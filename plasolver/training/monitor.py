@@ -59,7 +59,7 @@ class Monitor(AfterUpdate):
             initial=trainer.global_step,
             unit="update",
             disable=hidden,
-            smoothing=0.01,
+            smoothing=0.1,
             mininterval=1,
         )
 

@@ -78,7 +78,7 @@ class Recipe:
 
 
 def normalise(gradients: list[torch.Tensor]) -> None:
-    torch._foreach_mul_(gradients, 1 / (nn.utils.get_total_norm(gradients, foreach=True) + 1e-30))
+    torch._foreach_mul_(gradients, 1 / (nn.utils.get_total_norm(gradients) + 1e-30))
 
 
 @lru_cache(maxsize=4)

@@ -15,6 +15,7 @@ from plasolver.evaluation.estimate import ErrorEstimate
 from plasolver.mechanics.locking import locking_advice
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution, Step, Summary
+from plasolver.operators.deep_energy import deep_energy_steps
 from plasolver.operators.model_file import load_model
 from plasolver.operators.operator import Operator
 from plasolver.operators.ranges import departures
@@ -25,8 +26,9 @@ from plasolver.solvers.stepping import march
 from plasolver.solvers.system import System
 
 SOLVERS: dict[str, Callable[[], Iteration]] = {"auto": QuasiNewton, "newton": Newton}
-METHODS = ("fem", "warm", "operator")
+METHODS = ("fem", "warm", "operator", "dem")
 LARGE_ERROR = 0.05
+LARGE_RESIDUAL = 0.05
 
 
 def solve(
@@ -39,7 +41,8 @@ def solve(
     tol: float = 1e-8,
     progress: bool = False,
 ) -> Solution:
-    """Solve by finite elements (`fem`), by the model alone (`operator`), or from the model's guesses (`warm`).
+    """Solve by finite elements (`fem`), from the model's guesses (`warm`), by the model alone (`operator`), or by the
+    deep energy method (`dem`).
 
     What a user should know of the answer is in `summary.warnings`, and is raised as `InputWarning` too. If a step has
     no equilibrium, `ConvergenceError` is raised; its `solution` holds the steps before.
@@ -47,10 +50,14 @@ def solve(
     notes = _check_options(method, model, start, tol)
     iteration = choose(SOLVERS, solver, "solver")()
     guess = blended if start is None else choose(CLASSICAL_STARTS, start, "start")
-    operator = None if method == "fem" else model if isinstance(model, Operator) else load_model(model or "general")
+    operator = (
+        None if method in ("fem", "dem") else model if isinstance(model, Operator) else load_model(model or "general")
+    )
     began, system = time.perf_counter(), System(problem)
     watch = _Watch(system, len(problem.loading.factors), progress)
-    if operator is None:
+    if method == "dem":
+        steps = deep_energy_steps(problem, system.work)
+    elif operator is None:
         steps = march(system, iteration, guess, tol)
     else:
         batch = operator.prepare(problem, system)
@@ -59,7 +66,7 @@ def solve(
     estimate = ErrorEstimate(system) if method == "operator" else None
     solution = Solution.record(problem, watch.over(estimate.over(steps) if estimate else steps))
     seconds = time.perf_counter() - began - (estimate.seconds if estimate else 0)
-    notes += _doubts(solution, watch, estimate, tol)
+    notes += _doubts(solution, method, watch.residual, estimate, tol)
     summary = Summary(
         method=method,
         converged=watch.failure is None,
@@ -112,15 +119,18 @@ def _check_options(method: str, model: object, start: str | None, tol: float) ->
     choose(dict.fromkeys(METHODS), method, "method")
     if not 0 < tol < 1:
         raise InputError(f"tol: is a relative residual, above 0 and below 1, not {tol}.")
-    if method == "fem":
-        return ["the model is not used by the method fem. Choose warm or operator."] if model else []
-    return [f"start is not used by the method {method}: the model makes the first guess."] if start else []
+    unused = {"model": model and method in ("fem", "dem"), "start": start and method != "fem"}
+    return [f"{option} is given, but the method {method} does not use it." for option, given in unused.items() if given]
 
 
-def _doubts(solution: Solution, watch: _Watch, estimate: ErrorEstimate | None, tol: float) -> list[str]:
+def _doubts(solution: Solution, method: str, residual: float, estimate: ErrorEstimate | None, tol: float) -> list[str]:
     doubts = locking_advice(solution)
-    if estimate is None and watch.residual > tol:
-        doubts.append(f"the residual stopped at {watch.residual:.1e}, above the tolerance: the rest is round-off.")
+    if method in ("fem", "warm") and residual > tol:
+        doubts.append(f"the residual stopped at {residual:.1e}, above the tolerance: the rest is round-off.")
+    if method == "dem" and residual > LARGE_RESIDUAL:
+        doubts.append(
+            f"the residual is large, {residual:.1e}, so the answer is far from equilibrium. Use the method fem."
+        )
     if estimate and estimate.value is None:
         doubts.append("there is no error estimate for a problem this large. Check the answer with the method warm.")
     elif estimate and (estimate.value or 0) > LARGE_ERROR:

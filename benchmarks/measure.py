@@ -1,0 +1,62 @@
+"""Clocks, memory and tables."""
+
+import multiprocessing
+import os
+import resource
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any, TypeVar
+
+import psutil
+import torch
+from threadpoolctl import threadpool_limits
+
+T = TypeVar("T")
+
+
+def limit_threads(count: int) -> None:
+    """For this process, and for those that it starts."""
+    os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"), str(count)))
+    torch.set_num_threads(count)
+    threadpool_limits(count)
+
+
+def clock() -> float:
+    """On one thread, the processor time of this process and its children, which other work on the machine leaves alone."""
+    if torch.cuda.is_available():
+        torch.cuda.synchronize()
+    elif torch.get_num_threads() == 1:
+        children = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return time.process_time() + children.ru_utime + children.ru_stime
+    return time.perf_counter()
+
+
+def timed(function: Callable[[], T]) -> tuple[float, T]:
+    began = clock()
+    result = function()
+    return clock() - began, result
+
+
+def fastest(functions: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    """The least time of each. They take turns, so that a slow spell of the machine falls on all alike."""
+    times = [{name: timed(function)[0] for name, function in functions.items()} for _ in range(rounds + 1)]
+    return {name: min(round_[name] for round_ in times[1:]) for name in functions}
+
+
+def in_fresh_process(function: Callable[..., T], *arguments: Any) -> T:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def gigabytes() -> tuple[float, float]:
+    """This process's memory: now, and at its peak."""
+    return psutil.Process().memory_info().rss / 1e9, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+
+
+def show(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Rows are printed as they come."""
+    print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(f'{cell:.3g}' if isinstance(cell, float) else str(cell) for cell in row)} |", flush=True)
+    print()

@@ -1,0 +1,79 @@
+"""The plate in torch-fem and in CalculiX. Each returns the displacement at the end of the path."""
+
+import re
+import shutil
+import subprocess
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import torch
+
+from benchmarks.problems import FACTOR, PULL, TOLERANCE
+from plasolver.mechanics.problem import Problem
+
+HAS_TORCH_FEM = find_spec("torchfem") is not None
+HAS_CALCULIX = shutil.which("ccx") is not None
+
+
+def torch_fem(problem: Problem) -> np.ndarray:
+    from torchfem import Planar
+    from torchfem.materials import IsotropicPlasticityPlaneStrain
+
+    material, loading = problem.materials[0], problem.loading
+    torch.set_default_dtype(torch.float64)
+    try:
+        H, yield_stress = float(material.H), float(material.yield_stress or 0)
+        law = IsotropicPlasticityPlaneStrain(material.E, material.nu, lambda q: yield_stress + H * q, lambda q: H)
+        model = Planar(torch.from_numpy(problem.mesh.points), torch.from_numpy(problem.mesh.cells), law)
+        model.constraints = torch.from_numpy(loading.fixed)
+        model.displacements = torch.from_numpy(np.tensordot(list(PULL.values()), loading.displacement, 1))
+        return model.solve(torch.from_numpy(np.r_[0, FACTOR]), max_iter=50, rtol=TOLERANCE)[0].numpy()
+    finally:
+        torch.set_default_dtype(torch.float32)
+
+
+def calculix(problem: Problem) -> np.ndarray:
+    """It runs at its own default tolerance, which is looser than ours."""
+    mesh, material = problem.mesh, problem.materials[0]
+    lines = ["*Node, nset=NALL", *(f"{n}, {x:.12f}, {y:.12f}" for n, (x, y) in enumerate(mesh.points, 1))]
+    lines += [
+        "*Element, type=CPE4, elset=EALL",
+        *(", ".join(map(str, (n, *c))) for n, c in enumerate(mesh.cells + 1, 1)),
+    ]
+    lines += [
+        "*Material, name=M",
+        "*Elastic",
+        f"{material.E}, {material.nu}",
+        "*Plastic",
+        f"{material.yield_stress}, 0.",
+    ]
+    lines += [
+        f"{float(material.yield_stress or 0) + 100 * float(material.H)}, 100.",
+        "*Solid Section, elset=EALL, material=M",
+        "1.",
+    ]
+    lines += [
+        "*Amplitude, name=A",
+        "0., 0., 10., 1., 30., -1., 40., 0.",
+        "*Step, inc=100",
+        "*Static, direct",
+        "1., 40.",
+    ]
+    pattern = np.tensordot(list(PULL.values()), problem.loading.displacement, 1)
+    lines += [
+        "*Boundary, amplitude=A",
+        *(f"{n + 1}, {i + 1}, {i + 1}, {pattern[n, i]}" for n, i in np.argwhere(problem.loading.fixed)),
+    ]
+    return run_deck("\n".join([*lines, "*Node Print, nset=NALL, frequency=40", "U", "*End Step", ""]))[:, :2]
+
+
+def run_deck(deck: str) -> np.ndarray:
+    """The last displacements that CalculiX prints for `deck`."""
+    with TemporaryDirectory() as folder:
+        Path(folder, "job.inp").write_text(deck)
+        log = subprocess.run(["ccx", "job"], cwd=folder, capture_output=True, text=True, check=False).stdout
+        if "*ERROR" in log:
+            raise RuntimeError(f"CalculiX failed: {log[log.index('*ERROR') :][:100]}")
+        return np.loadtxt(re.split(r"displacements .*", Path(folder, "job.dat").read_text())[-1].splitlines())[:, 1:]

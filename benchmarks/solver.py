@@ -1,0 +1,44 @@
+"""The solver against its peers, on the plate at 10,000 nodes."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from benchmarks import peers
+from benchmarks.measure import show, timed
+from benchmarks.problems import plate, solve, warm_up
+
+
+def run() -> None:
+    warm_up()
+    show(
+        ["H", "solver", "seconds", "over auto", "deviation of the last u"], (row for H in (500, 5) for row in _rows(H))
+    )
+
+
+def _rows(H: float) -> Iterator[list[object]]:
+    problem = plate(10_000, H)
+    seconds, solution = timed(partial(solve, problem))
+    yield [H, "auto", seconds, 1, ""]
+    others = {
+        "newton": lambda problem: solve(problem, solver="newton").displacement[-1],
+        "torch-fem": peers.HAS_TORCH_FEM and peers.torch_fem,
+        "CalculiX": peers.HAS_CALCULIX and peers.calculix,
+    }
+    for name, other in others.items():
+        if not callable(other):
+            yield [H, name, "skipped: not installed", "", ""]
+            continue
+        try:
+            theirs, last = timed(partial(other, problem))
+        except RuntimeError as error:
+            yield [H, name, " ".join(str(error).split()), "", ""]
+            continue
+        yield [
+            H,
+            name,
+            theirs,
+            theirs / seconds,
+            float(np.linalg.norm(last - solution.displacement[-1]) / np.linalg.norm(last)),
+        ]

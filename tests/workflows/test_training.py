@@ -1,0 +1,177 @@
+import json
+import os
+import signal
+from pathlib import Path
+
+import pytest
+import torch
+import yaml
+from filelock import FileLock
+
+import plasolver
+from plasolver import ConvergenceError, InputError
+from plasolver.errors import Interrupted
+from plasolver.evaluation.errors import FIELDS, errors
+from plasolver.files.store import Store
+from plasolver.training.checkpoints import read_checkpoint
+from plasolver.training.losses import Physics
+from plasolver.training.module import OperatorModule
+
+pytestmark = pytest.mark.filterwarnings("ignore::plasolver.InputWarning")
+
+
+def weights(run):
+    return torch.load(run.folder / "model.pt", weights_only=True)["state_dict"]
+
+
+def test_a_run_leaves_what_the_interface_promises(quick, tmp_path):
+    run = plasolver.train(*quick)
+    metrics = json.loads((run.folder / "metrics.json").read_text())
+    assert [metrics[key] for key in ("case", "operator", "loss", "updates")] == ["m_g_p_n", "direct", "physics", 8]
+    for group in ("error", "error_std", "error_l1", "error_without_network"):
+        assert tuple(metrics[group]) == FIELDS
+    assert set(metrics["newton_iterations"]) == {"zero", "previous", "extrapolated", "elastic", "operator"}
+    assert set(metrics["seconds"]) == {"train", "fem", "operator", "warm"}
+    assert yaml.safe_load((run.folder / "config.yaml").read_text())["scale"] == "smoke"
+    assert torch.load(run.folder / "last.ckpt", weights_only=True)["global_step"] == 8
+    report = (run.folder / "report.html").read_text()
+    assert report.count('src="data:image/png') == report.count("src=") == 3
+
+    assert plasolver.evaluate(run.folder)["error"] == metrics["error"]
+    other = plasolver.evaluate(run.folder / "model.pt", "case=p_ul", "case.path.steps=5")
+    assert (other["case"], other["test_trajectories"]) == ("p_ul", 1)
+    assert plasolver.compare(run.folder, out=tmp_path / "both.html") == {"run": metrics}
+    assert "<table>" in (tmp_path / "both.html").read_text()
+
+
+@pytest.mark.parametrize("loss", ["physics", "data"])
+@pytest.mark.parametrize("operator", ["direct", "hybrid"])
+def test_one_problem_is_trained_until_it_matches_fem(operator, loss, quick, no_report):
+    one = [*quick, f"operator={operator}", f"loss={loss}", "data.train=1", "recipe.batch=1", "recipe.pool=4"]
+    one += ["case.path.steps=10", "recipe.learning_rate=0.02", "trainer.limit_val_batches=0"]
+    one += (
+        ["trainer.max_steps=900", "model.width=32"]
+        if operator == "direct"
+        else ["trainer.max_steps=80", "case.material.C=5", "case.material.H=5"]
+    )
+    run, problem = plasolver.train(*one), Store.open(plasolver.generate(*one)).problem("train", 0)
+    found = errors(plasolver.solve(problem, "operator", model=run.folder), plasolver.solve(problem))
+    assert found["displacement"] < 0.015
+    assert found["mises"] < 0.03
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        "loss=mixed loss.data_weight=0.5 loss.teacher_forcing=true",
+        "recipe=paper operator=hybrid",
+        "trainer.precision=bf16-mixed trainer.gradient_clip_val=1 trainer.accumulate_grad_batches=2",
+    ],
+)
+def test_other_settings_train_for_exactly_the_updates_asked(overrides, quick, no_report):
+    run = plasolver.train(*quick, *overrides.split())
+    assert run.metrics["updates"] == 8
+    assert weights(run)["network.head.weight"].any()
+
+
+def test_epochs_count_passes_over_the_training_problems(quick, no_report):
+    overrides = [word for word in quick if "max_steps" not in word]
+    assert plasolver.train(*overrides, "recipe=paper", "trainer.max_epochs=2").metrics["updates"] == 2 * 6
+
+
+@pytest.mark.parametrize("operator", ["direct", "hybrid"])
+def test_a_3d_case_trains(operator, quick, no_report):
+    overrides = [word for word in quick if "case.path" not in word]
+    run = plasolver.train(*overrides, "case=cube", "case.steps=5", f"operator={operator}", "trainer.max_steps=40")
+    assert run.metrics["error"]["mises"] < run.metrics["error_without_network"]["mises"]
+
+
+def test_a_users_part_trains_and_then_solves_without_warnings(part, quick, no_report):
+    overrides = [word for word in quick if "case.path" not in word]
+    custom = ["case=custom", f"case.problem={part}", "case.steps=15", "case.material.H=[10,40]", "operator=hybrid"]
+    run = plasolver.train(*overrides, *custom, "trainer.max_steps=60")
+    assert run.metrics["error"]["mises"] < 0.7 * run.metrics["error_without_network"]["mises"]
+    assert plasolver.solve(plasolver.read_problem(part), "operator", model=run.folder).summary.warnings == ()
+
+
+def test_the_seed_alone_decides_the_weights(quick, no_report, tmp_path):
+    first, again, other = (
+        weights(plasolver.train(*quick, f"run.dir={tmp_path / str(index)}", override))
+        for index, override in enumerate(["seed=0", "data.loader_workers=2", "seed=1"])
+    )
+    torch.testing.assert_close(first, again, atol=0, rtol=0)
+    assert not torch.equal(first["network.head.weight"], other["network.head.weight"])
+
+
+@pytest.mark.parametrize(
+    "overrides", ["operator=hybrid", "recipe=paper", "loss=data trainer.accumulate_grad_batches=3"]
+)
+def test_ctrl_c_saves_first_and_the_run_resumes_exactly(overrides, quick, no_report, tmp_path, monkeypatch):
+    def press_ctrl_c(module, optimiser):
+        if module.global_step == 3:
+            os.kill(os.getpid(), signal.SIGINT)
+
+    overrides = [*quick, *overrides.split()]
+    with monkeypatch.context() as patch, pytest.raises(Interrupted, match="after update 4"):
+        patch.setattr(OperatorModule, "on_before_zero_grad", press_ctrl_c)
+        plasolver.train(*overrides)
+    whole = plasolver.train(*overrides, f"run.dir={tmp_path / 'whole'}")
+    torch.testing.assert_close(weights(plasolver.train(*overrides)), weights(whole), atol=0, rtol=0)
+
+
+def test_a_finished_run_is_not_trained_again(quick, no_report):
+    first = weights(plasolver.train(*quick))
+    again = plasolver.train(*quick)
+    torch.testing.assert_close(weights(again), first, atol=0, rtol=0)
+    assert again.metrics["updates"] == 8
+
+
+def test_resuming_with_other_settings_is_refused_with_the_keys(quick, no_report):
+    folder = plasolver.train(*quick).folder
+    before = {file: file.read_bytes() for file in folder.glob("*.*")}
+    with pytest.raises(InputError, match=r"(?s)seed: 0 then, 2 now.*model.width: 16 then, 32 now"):
+        plasolver.train(*quick, "model.width=32", "seed=2")
+    assert before == {file: file.read_bytes() for file in folder.glob("*.*")}
+
+
+def test_two_runs_cannot_share_a_folder(quick, tmp_path, monkeypatch):
+    monkeypatch.setattr("plasolver.workflows.run_folder.LOCK_WAIT", 0)
+    with FileLock(tmp_path / "run" / ".lock"), pytest.raises(InputError, match="another run is using"):
+        plasolver.train(*quick)
+
+
+def test_a_non_finite_loss_stops_the_run_and_leaves_the_last_good_checkpoint(quick, tmp_path, monkeypatch):
+    calls, loss = [], Physics.__call__
+
+    def failing(*arguments):
+        calls.append(None)
+        return loss(*arguments) * (float("nan") if len(calls) == 6 else 1)
+
+    monkeypatch.setattr(Physics, "__call__", failing)
+    with pytest.raises(ConvergenceError, match="non-finite"):
+        plasolver.train(*quick, "checkpoint.every=2")
+    checkpoint = read_checkpoint(tmp_path / "run/last.ckpt")
+    assert checkpoint["global_step"] == 4
+    assert all(weight.isfinite().all() for weight in checkpoint["state_dict"].values())
+    assert not (tmp_path / "run/model.pt").exists()
+
+
+def test_a_full_disk_leaves_the_last_good_checkpoint(quick, no_report, monkeypatch):
+    folder, write = plasolver.train(*quick).folder, Path.write_bytes
+
+    def half(path, data):
+        write(path, data[: len(data) // 2])
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", half)
+    with pytest.raises(OSError, match="No space"):
+        plasolver.train(*quick, "trainer.max_steps=12")
+    assert read_checkpoint(folder / "last.ckpt")["global_step"] == 8
+    assert not list(folder.glob(".*.partial"))
+
+
+def test_a_damaged_chunk_stops_training_with_its_name(quick, tmp_path):
+    store = plasolver.generate(*quick, f"data.dir={tmp_path}")
+    (store / "train/problems/000000/points/c/0/0/0").unlink()
+    with pytest.raises(InputError, match=r"^\S+train/problems/000000: this block"):
+        plasolver.train(*quick, f"data.dir={tmp_path}", "data.loader_workers=1")
