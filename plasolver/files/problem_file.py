@@ -10,6 +10,7 @@ import numpy as np
 
 from plasolver.errors import InputError, InputWarning, located, suggest
 from plasolver.files import entries
+from plasolver.files.decks import read_deck
 from plasolver.files.meshes import READERS, read_raw_mesh
 from plasolver.files.meshes.assembly import assemble
 from plasolver.files.tables import read_columns
@@ -28,9 +29,11 @@ LAW_KEYS = {name: list(signature(law).parameters) for name, law in LAWS.items() 
 LOADS: dict[str, Callable[..., Condition]] = {"traction": Traction, "pressure": Pressure, "force": Force}
 
 
-def read_problem(path: Path) -> Problem:
-    """The checked problem of the YAML file at `path`."""
+def read_problem(path: str | Path) -> Problem:
+    """The checked problem of the YAML file, or of the Abaqus or CalculiX deck, at `path`."""
     path = Path(path)
+    if path.suffix.lower() == ".inp":
+        return read_deck(path)
     with located(path):
         if path.suffix.lower() in (*READERS, ".vtu"):
             raise InputError(f"this is a mesh. Give a YAML problem file that has `mesh: {path.name}`.")

@@ -1,0 +1,46 @@
+"""An Abaqus or CalculiX deck as a `Problem`. docs/decks.md says what each keyword means here."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from plasolver.errors import InputError, located
+from plasolver.files.decks.columns import Columns
+from plasolver.files.decks.deck import Deck
+from plasolver.files.decks.elements import analysis_of, element_of
+from plasolver.files.decks.loads import loads_of
+from plasolver.files.decks.sections import sections_of
+from plasolver.files.decks.steps import steps_of
+from plasolver.files.decks.supports import supports_of
+from plasolver.files.decks.vocabulary import check_vocabulary
+from plasolver.files.meshes.abaqus.model import Model
+from plasolver.mechanics.conditions import Condition
+from plasolver.mechanics.problem import Problem
+
+
+def read_deck(path: Path) -> Problem:
+    """The checked problem that the deck at `path` states. What a `Problem` cannot state is refused."""
+    with located(path):
+        model = Model(path)
+        if not any(card.keyword == "step" for scope in model.scopes for card in scope.cards):
+            raise InputError(
+                f"the deck has no *Step, so it is only a mesh. Add one, or give a YAML file with `mesh: {path.name}`."
+            )
+        check_vocabulary(model)
+        deck = Deck(model)
+        sections, steps, analysis = sections_of(deck), steps_of(deck), analysis_of(deck)
+        element, columns = element_of(deck), Columns(replace(deck.mesh, cell_sets=sections.cell_sets), steps)
+        boundary: list[Condition] = [
+            *supports_of(deck, steps, columns),
+            *loads_of(deck, steps, sections, element, columns),
+        ]
+        problem = Problem(
+            columns.mesh(),
+            sections.materials,
+            boundary,
+            columns.history,
+            analysis=analysis,
+            thickness=sections.thickness,
+            element=element,
+        )
+        problem.check()
+    return problem
