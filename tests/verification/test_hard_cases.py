@@ -89,7 +89,7 @@ def test_purely_volumetric_strain_never_yields(solve, element, control):
     assert not solution.peeq.any()
     assert solution.mises.max() < 1e-6 * 3 * bulk * 0.05
     assert relative_error(solution.displacement, strains[:, None, None] * solution.points) < 1e-7
-    assert solution.stress[:, 0, :3].T == pytest.approx(np.tile(3 * bulk * strains, (3, 1)), rel=1e-7)
+    assert relative_error(solution.stress[:, 0, :3], np.outer(3 * bulk * strains, [1, 1, 1])) < 1e-7
 
 
 @pytest.mark.parametrize("kind", KINDS)
