@@ -156,7 +156,7 @@ def run_ccx(deck):
     """The program's version, and the total times and displacements that it prints."""
     with TemporaryDirectory() as folder:
         Path(folder, "job.inp").write_text(deck)
-        log = subprocess.run(["ccx", "job"], cwd=folder, capture_output=True, text=True).stdout
+        log = subprocess.run(["ccx", "job"], cwd=folder, capture_output=True, text=True, timeout=120).stdout
         assert "Job finished" in log, log
         _, *parts = re.split(r"displacements .* time +(\S+)", Path(folder, "job.dat").read_text())
     displacements = [np.array(part.split(), dtype=float).reshape(-1, 4)[:, 1:] for part in parts[1::2]]
