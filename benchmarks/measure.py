@@ -23,7 +23,7 @@ def limit_threads(count: int) -> None:
 
 
 def clock() -> float:
-    """On one thread, the processor time of this process and its children, which other work on the machine leaves alone."""
+    """On one thread, the processor time of this process and its children, which other jobs do not add to."""
     if torch.cuda.is_available():
         torch.cuda.synchronize()
     elif torch.get_num_threads() == 1:

@@ -54,6 +54,5 @@ def _compare(device: str) -> None:
     width, slices = SIZE["width"], SIZE["slices"]
     operations = 2 * NODES * (SIZE["layers"] * (7 * width**2 + 3 * width * slices) + 2 * width * (23 + width + 1))
     best = 2 * 2048**3 / min(times["torch product"], times["own product"])
-    print(
-        f"The forward pass reaches {operations / times['forward'] / best:.0%} of the best rate, {best / 1e9:.0f} GFLOP/s.\n"
-    )
+    share = operations / times["forward"] / best
+    print(f"The forward pass reaches {share:.0%} of the best rate, {best / 1e9:.0f} GFLOP/s.\n")

@@ -1,4 +1,4 @@
-"""Transolver as Wu et al. (2024) describe it, in plain eager torch: the baseline for speed, and the tests' reference."""
+"""Transolver as Wu et al. (2024) describe it, in plain eager torch: the baseline for speed and for tests."""
 
 from typing import Any
 

@@ -89,7 +89,7 @@ class General:
 
 
 def _loads(mesh: Mesh, strain: float, generator: np.random.Generator) -> tuple[list[Condition], np.ndarray]:
-    """Supports and loads on a block, and sizes for the loads that take it well into yield, but not far past collapse."""
+    """Supports and loads on a block, and load sizes that take it well into yield, but seldom past collapse."""
     span, stress, level = mesh.extent, E * strain, generator.uniform(0.5, 1.3)
     clamp, far_clamp = Displacement("left", 0, 0), Displacement("right", 0, 0)
     top = mesh.node_sets["top"]

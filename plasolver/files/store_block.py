@@ -26,7 +26,7 @@ def checksum(record: Record) -> int:
 
 
 def write_block(path: Path, records: Sequence[Record]) -> None:
-    """Each array is padded with zeros to its largest shape in the block. A record is one chunk, and the block one shard."""
+    """Arrays are padded with zeros to their largest shape. A record is one chunk, and the block one shard."""
     entries = [
         {"notes": notes, "shapes": {name: a.shape for name, a in arrays.items()}, "checksum": checksum((notes, arrays))}
         for notes, arrays in records

@@ -8,5 +8,5 @@ from plasolver.errors import InputError
 def check_version(path: Path, kind: str, version: object, newest: int) -> None:
     if not isinstance(version, int) or not 1 <= version <= newest:
         raise InputError(
-            f"{path}: the {kind} has format version {version}, and this release reads up to {newest}. Upgrade Plasolver."
+            f"{path}: the {kind} has format version {version}; this release reads up to {newest}. Upgrade Plasolver."
         )

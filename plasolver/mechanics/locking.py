@@ -17,7 +17,7 @@ REMEDIES = {
 
 
 def locking_advice(solution: Solution) -> list[str]:
-    """A warning for each cell type that locks, if enough of it is nearly incompressible or flows with little hardening."""
+    """A warning for each cell type that locks, if enough of it is incompressible or flows with little hardening."""
     problem, material, basis = solution.problem, solution.problem.body.material, solution.problem.body.basis
     if problem.analysis == "plane_stress":
         return ["nothing locks in plane stress, so `element: bbar` runs as `standard`."] * (problem.element == "bbar")

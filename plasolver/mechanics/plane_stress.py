@@ -16,7 +16,7 @@ MOST_ITERATIONS = 16
 def thickness_strain(material: Plasticity, strain: Tensors, state: State) -> Scalars:
     """Newton's method on one scalar, from the elastic answer. `strain` has no zz component yet.
 
-    The slope of the zz stress lies between K and K + 4G/3, so each trial brackets the root, which keeps Newton from cycling.
+    The slope of the zz stress lies between K and K + 4G/3, so each trial brackets the root, and none can cycle.
     """
     K, G = material.bulk, material.shear
     trial = 2 * G * (deviator(strain) - state.plastic_strain)

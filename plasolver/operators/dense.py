@@ -11,7 +11,7 @@ from torch.nn import functional
 # oneDNN picks its kernels by instruction set, where MKL holds back on processors that are not Intel's, and it can
 # apply an activation while a tile is in registers. Its calls cost more, so small layers are left to torch.
 HAS_ONEDNN = torch.backends.mkldnn.is_available() and torch.backends.cpu.get_cpu_capability() in ("AVX2", "AVX512")
-FEWEST_PRODUCTS = 2**22
+FEWEST_PRODUCTS = 14_000_000
 # Smaller shares would make denormal products, which are many times slower.
 LOWEST_EXPONENT = -60
 

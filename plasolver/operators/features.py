@@ -77,7 +77,7 @@ class PaperFeatures:
 
 
 def nodal_surface(problem: Problem, batch: Batch) -> Float[Tensor, " node"]:
-    """The surface that each node stands for, which turns its force into a traction. Inside, it is the body's section."""
+    """The surface that each node stands for, which turns its force into a traction; inside, the body's section."""
     mesh = problem.mesh
     shares = problem.thickness * torch.from_numpy(lumped_surface(mesh))
     return torch.where(shares > 0, shares, batch.volume / batch.extent)

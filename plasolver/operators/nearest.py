@@ -24,7 +24,7 @@ def simplices_of(mesh: Mesh, facets: Int[np.ndarray, "facet 2"]) -> Int[np.ndarr
 def nearest_points(
     points: Float[np.ndarray, "node dim"], simplices: Int[np.ndarray, "simplex vertex"]
 ) -> tuple[Float[np.ndarray, " node"], Int[np.ndarray, "node vertex"], Float[np.ndarray, "node vertex"]]:
-    """For each node: its distance to `simplices`, the vertices of the nearest, and their weights at its nearest point."""
+    """For each node: its distance to `simplices`, the vertices of the nearest, and their weights there."""
     tree, ranks = KDTree(points[simplices].mean(1)), range(1, min(CANDIDATES * simplices.shape[1], len(simplices)) + 1)
     found = []
     for chunk in np.array_split(points, len(points) // CHUNK + 1):

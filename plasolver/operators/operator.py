@@ -52,7 +52,7 @@ class Operator(nn.Module):
         """With the problem's `system`, back-substitutions use its factorisation and count in its work."""
         if (dim := problem.mesh.dim) != self.blueprint["dim"]:
             raise InputError(
-                f"the model was trained on {self.blueprint['dim']}D problems, and this one is {dim}D. Train one for it: "
+                f"the model is for {self.blueprint['dim']}D problems, and this one is {dim}D. Train one: "
                 "plasolver train case=custom case.problem=FILE"
             )
         batch = self.method.prepare(problem).to(next(self.parameters()).device)

@@ -21,7 +21,7 @@ NEGLIGIBLE = 1e-7
 
 
 class Steering:
-    """One step's sweeps call `observe` and `force` in turn. Gradients pass through the tensors, but not the invariants."""
+    """One step's sweeps call `observe` and `force` in turn. Gradients pass through the tensors only."""
 
     def __init__(self, batch: Batch, state: State, guess: Step) -> None:
         self.batch, self.body, self.state = batch, batch.body, state

@@ -34,7 +34,7 @@ class Generator:
     workers: int | None = None
 
     def fill(self, blocks: Sequence[Block], quiet: bool = False) -> None:
-        """Make those of `blocks` that are missing. Any number of processes may do so at once; each block is made once."""
+        """Make those of `blocks` that are missing. Many processes may do so at once; each block is made once."""
         missing = [block for block in blocks if not block.path.exists()]
         if not missing:
             return

@@ -1,4 +1,4 @@
-"""The callback that watches training: the progress bar, the learning curves, and the guard against non-finite values."""
+"""The callback that watches training: the progress bar, the learning curves, and the guard against NaN."""
 
 import math
 import time

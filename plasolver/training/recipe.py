@@ -72,7 +72,7 @@ class Recipe:
         )
 
     def problems(self, turn: Turn, rank: int, ranks: int, count: int, seed: int) -> list[int]:
-        """The training problems of a turn. The ranks' batches are the parts of one batch that is `ranks` times as large."""
+        """The training problems of a turn. The ranks' batches are parts of one that is `ranks` times as large."""
         first = ((turn.round * self.pool + turn.slot) * ranks + rank) * self.batch
         return [int(_order(seed, drawn // count, count)[drawn % count]) for drawn in range(first, first + self.batch)]
 

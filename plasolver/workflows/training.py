@@ -1,5 +1,6 @@
 """`plasolver train`: data, training, test, report."""
 
+import os
 import secrets
 import sys
 from pathlib import Path
@@ -39,7 +40,7 @@ FEWEST_UPDATES_BETWEEN_VALIDATIONS = 20
 
 
 def train(*overrides: str, config_dir: Path | None = None) -> Run | None:
-    """Train as `plasolver train` does with these overrides. In a job of several ranks, only the first returns the run."""
+    """Train as `plasolver train` does with these overrides. Of several ranks, only the first returns the run."""
     config = load_config(overrides, config_dir)
     recipe = build(Recipe, config["recipe"], "recipe", ignore=("name", "features"))
     generator = build_generator(config)
@@ -87,14 +88,17 @@ def _train(config: Config, generator: Generator, trainer: Trainer, module: Opera
 
 
 def _notes(config: Config, generator: Generator, trainer: Trainer, checkpoint: Path) -> dict[str, Any]:
-    """What a checkpoint says of its run. That of an earlier job must agree with this one, and passes on its id."""
+    """What a checkpoint says of its run. That of an earlier job must agree with this one, and passes on its id.
+
+    A W&B sweep hands out the id through the environment.
+    """
     derived = {
         "data store": generator.store.path.name,
         "ranks (trainer.devices x trainer.num_nodes)": trainer.world_size,
         "trainer.accumulate_grad_batches": trainer.accumulate_grad_batches,
         "trainer.precision": str(trainer.precision),
     }
-    notes = {"id": secrets.token_hex(6), "identity": identity(config, derived)}
+    notes = {"id": os.environ.get("WANDB_RUN_ID") or secrets.token_hex(6), "identity": identity(config, derived)}
     if not checkpoint.exists():
         return notes
     saved = read_checkpoint(checkpoint)["run"]

@@ -1,4 +1,7 @@
+from pathlib import Path
+
 import pytest
+import yaml
 
 from plasolver import InputError, draw_problem
 from plasolver.workflows.config import load_config
@@ -49,3 +52,10 @@ def test_a_user_adds_a_case_and_replaces_a_group_from_a_folder(tmp_path):
         (tmp_path / name).write_text(text)
     assert draw_problem("case=mine", "scale=smoke", config_dir=tmp_path).material.yield_stress == 77
     assert load_config(["loss=mixed"], tmp_path)["loss"]["data_weight"] == 9
+
+
+def test_the_sweep_file_names_real_keys():
+    sweep = yaml.safe_load((Path(__file__).parents[2] / "data/examples/cluster/sweep.yaml").read_text())
+    overrides = [f"{key}={choice.get('value') or choice['values'][-1]}" for key, choice in sweep["parameters"].items()]
+    config = load_config(overrides)
+    assert (config["loss"]["kind"], config["seed"]) == ("data", 2)
