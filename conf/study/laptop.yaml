@@ -1,8 +1,10 @@
-# All studies together take about three quarters of an hour on one core. docs/studies.md explains the keys.
+# All studies together take under an hour on one core. docs/studies.md explains the keys.
 every_run:
-  data.train: 120
+  data.train: 80
   data.validation: 2
-  data.test: 8
+  data.test: 5
+  data.mesh.nodes: [400, 700]
+  data.test_mesh.nodes: [600, 800]
   data.loader_workers: 0
   recipe.batch: 2
 networks: # about 20,000 weights each
@@ -11,14 +13,18 @@ networks: # about 20,000 weights each
 cases:
   g_p: {case.hole.shared_by: 2} # with 20 paths to a hole, so few problems would hold hardly any holes
 variants:
-  residual: {operator.features: residual, trainer.max_steps: 800}
-  paper: {operator.features: paper, trainer.max_steps: 2000}
-validations: 5
+  residual: {operator.features: residual, trainer.max_steps: 400}
+  pointwise: {operator.features: pointwise, trainer.max_steps: 1400, recipe.pool: 16, recipe.learning_rate: 0.015}
+  paper: {operator.features: paper, trainer.max_steps: 1400, recipe.pool: 16, recipe.learning_rate: 0.015}
+validations: 4
 studies:
-  table: {problems: 3}
-  path_invariance: {problems: 8}
-  mesh_invariance: {nodes: [150, 400, 1000, 2500, 10000], problems: 3}
-  boundary: {problems: 8}
-  patch: {updates: [250, 1000, 4000], nodes: 600}
-  mesh_convergence: {nodes: [150, 600, 2500, 10000], finest_nodes: 40000}
-  scaling: {nodes: [1000, 3000, 10000, 30000, 100000], most_dem_nodes: 1000}
+  table: {variants: [residual], extras: [p_cy/pointwise, p_cy/paper, g_p/pointwise], problems: 2}
+  data_vs_physics: {variants: [pointwise]}
+  fno_vs_transolver: {variants: [residual, pointwise]}
+  path_invariance: {variants: [residual, pointwise], problems: 5}
+  mesh_invariance: {case: g_p, variants: [residual, pointwise], nodes: [150, 600, 2500, 10000], problems: 2}
+  batch_size: {variant: residual}
+  boundary: {problems: 5}
+  patch: {variants: [residual, pointwise], updates: [400, 2000], nodes: 400}
+  mesh_convergence: {nodes: [150, 600, 2500, 10000], finest_nodes: 30000, finest_steps: 320, steps: [10, 20, 40, 80]}
+  scaling: {case: p_cy, variants: [residual, pointwise], nodes: [1000, 10000, 50000], most_dem_nodes: 1000}

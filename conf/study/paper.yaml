@@ -4,6 +4,7 @@ networks: {}
 cases: {}
 variants:
   residual: {recipe: fast}
+  pointwise: {recipe: fast, operator.features: pointwise}
   paper: {recipe: paper}
 validations: 20
 studies: {}

@@ -9,10 +9,11 @@ networks: {}
 cases: {}
 variants:
   residual: {operator.features: residual}
+  pointwise: {operator.features: pointwise}
   paper: {operator.features: paper}
 validations: 2
 studies:
-  table: {cases: [p_cy, m_g_p_n], problems: 1}
+  table: {cases: [p_cy, m_g_p_n], variants: [residual], extras: [p_cy/paper], problems: 1}
   data_vs_physics: {variants: [paper], seeds: 2}
   fno_vs_transolver: {variants: [paper]}
   path_invariance: {steps: [5, 10, 15], problems: 1}

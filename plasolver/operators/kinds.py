@@ -13,8 +13,8 @@ from plasolver.operators.features import Features, PaperFeatures
 from plasolver.operators.fno import FNO
 from plasolver.operators.hybrid import Hybrid
 from plasolver.operators.method import Method
+from plasolver.operators.pointwise_features import PointwiseFeatures
 from plasolver.operators.residual_features import ResidualFeatures
-from plasolver.operators.strong_features import StrongFeatures
 from plasolver.operators.transolver import Transolver
 
 NETWORKS: dict[str, Callable[..., nn.Module]] = {
@@ -25,8 +25,9 @@ NETWORKS: dict[str, Callable[..., nn.Module]] = {
 FEATURES: dict[str, Callable[[], Features]] = {
     "paper": PaperFeatures,
     "residual": ResidualFeatures,
-    "strong": lambda: StrongFeatures(lifted=False),
-    "strong_lifted": lambda: StrongFeatures(lifted=True),
+    "pointwise": PointwiseFeatures,
+    "strong": lambda: PointwiseFeatures(faded=False, lifted=False),
+    "strong_lifted": lambda: PointwiseFeatures(faded=False),
 }
 METHODS: dict[str, Callable[..., Method]] = {
     "direct": lambda features: Direct(choose(FEATURES, features, "features")()),

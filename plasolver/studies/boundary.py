@@ -13,15 +13,15 @@ from plasolver.studies.lab import Lab
 from plasolver.studies.plots import lines
 from plasolver.studies.rows import means, reference_solution, rollouts, scores
 
-TREATMENTS = {"distance function": "paper", "strong, with the lift": "strong_lifted", "strong": "strong"}
+TREATMENTS = {"distance function": "pointwise", "strong, with the lift": "strong_lifted", "strong": "strong"}
 LAYERS = 6
 
 
 def boundary(lab: Lab, case: str = "p_cy", problems: int = 10) -> list[Finding]:
-    """The paper's inputs, with the distance function and with the output overwritten on the supports."""
+    """The pointwise network, with the distance function and with the output overwritten on the supports."""
     rows, profile = [], []
     for treatment, features in TREATMENTS.items():
-        run = lab.train(case, "paper", {"operator.features": features})
+        run = lab.train(case, "pointwise", {"operator.features": features})
         found = lab.measure(case, ("layers", run.folder.name, problems), partial(_profile, lab, case, run, problems))
         layers = [{"treatment": treatment} | row for row in means(found, "cells_from_support")]
         at_supports = {key.replace("mises", "mises_at_supports"): v for key, v in layers[0].items() if "mises" in key}

@@ -26,10 +26,13 @@ def table(
     lab: Lab,
     cases: tuple[str, ...] = tuple(PUBLISHED),
     variants: tuple[str, ...] = ("residual", "paper"),
+    extras: tuple[str, ...] = ("p_cy/pointwise",),
     problems: int = 10,
 ) -> list[Finding]:
     """Errors, times and Newton iterations for each case, beside the paper's figures."""
-    runs = {(case, variant): lab.train(case, variant) for case in cases for variant in variants}
+    added = [extra.partition("/")[::2] for extra in extras]
+    trained = {case: list(dict.fromkeys([*variants, *(v for c, v in added if c == case)])) for case in cases}
+    runs = {(case, variant): lab.train(case, variant) for case in cases for variant in trained[case]}
     errors, deviations, times, counts, curves, histories = [], [], [], [], [], []
     for (case, variant), run in runs.items():
         labels, metrics = {"case": case, "variant": variant}, run.metrics
@@ -41,7 +44,7 @@ def table(
         curves += learning_curve(run, **labels)
         found = lab.measure(case, ("newton", run.folder.name, problems), partial(_history, lab, case, run, problems))
         histories += _named_starts(found, variant, classical=variant == variants[0])
-        if variant == variants[-1] and metrics["error_in_paper"]:
+        if variant == trained[case][-1] and metrics["error_in_paper"]:
             errors.append({"case": case, "variant": "published"} | error_columns(metrics["error_in_paper"]))
     newton = lines(histories, "iteration", ["start"], ["relative_error"], ["case"])
     learning = lines(curves, "update", ["case"], split=["variant"])
