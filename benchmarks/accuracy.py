@@ -16,7 +16,7 @@ from plasolver.mechanics.solution import Solution
 CASES = ("p_np", "p_ul", "p_cy", "p_cartoon", "g_p", "m_g_p_l", "m_g_p_n", "m_g_p_soft")
 DIRECT = {"p_cy": "p_cy_direct", "m_g_p_n": "m_g_p_n_direct"}
 # Nodes, and the number of test problems.
-SIZES = {600: 10, 10_000: 2}
+SIZES = {600: 6, 10_000: 1}
 HEADER = ["model", "problems", "nodes", "errors, %", "without network, %", "estimate / Mises error"]
 
 

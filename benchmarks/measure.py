@@ -3,9 +3,11 @@
 import multiprocessing
 import os
 import resource
+import signal
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import psutil
@@ -36,6 +38,25 @@ def timed(function: Callable[[], T]) -> tuple[float, T]:
     began = clock()
     result = function()
     return clock() - began, result
+
+
+class OutOfTime(BaseException):
+    """Not an `Exception`, so that a peer's own handlers let it through."""
+
+
+@contextmanager
+def time_limit(seconds: float) -> Iterator[None]:
+    """Of this process's processor time, on each thread. Zero is no limit."""
+
+    def stop(*_: object) -> None:
+        raise OutOfTime
+
+    signal.signal(signal.SIGPROF, stop)
+    signal.setitimer(signal.ITIMER_PROF, seconds * torch.get_num_threads())
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
 
 
 def fastest(functions: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:

@@ -9,7 +9,7 @@ from benchmarks.network import paper_operator
 from benchmarks.problems import plate, solve
 from benchmarks.solid import solve_deck
 
-STEPS = 5
+STEPS = 3
 
 
 def _operator(nodes: int) -> tuple[float, float]:

@@ -73,7 +73,9 @@ def run_deck(deck: str) -> np.ndarray:
     """The last displacements that CalculiX prints for `deck`."""
     with TemporaryDirectory() as folder:
         Path(folder, "job.inp").write_text(deck)
-        log = subprocess.run(["ccx", "job"], cwd=folder, capture_output=True, text=True, check=False).stdout
+        log = subprocess.run(
+            ["ccx", "job"], cwd=folder, capture_output=True, text=True, check=False, timeout=3600
+        ).stdout
         if "*ERROR" in log:
             raise RuntimeError(f"CalculiX failed: {log[log.index('*ERROR') :][:100]}")
         return np.loadtxt(re.split(r"displacements .*", Path(folder, "job.dat").read_text())[-1].splitlines())[:, 1:]

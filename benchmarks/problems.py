@@ -8,6 +8,7 @@ import numpy as np
 import plasolver
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution
+from plasolver.workflows.kernels import load_kernels
 
 TOLERANCE = 1e-6
 FACTOR = np.interp(np.arange(1, 41), [0, 10, 30, 40], [0, 1, -1, 0])
@@ -27,6 +28,4 @@ def solve(problem: Problem, **options: Any) -> Solution:
 
 
 def warm_up() -> None:
-    """Load the compiled kernels."""
-    for method in ("fem", "operator"):
-        solve(plate(100, H=5), method=method)
+    load_kernels(hybrid=True)

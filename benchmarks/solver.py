@@ -6,8 +6,11 @@ from functools import partial
 import numpy as np
 
 from benchmarks import peers
-from benchmarks.measure import show, timed
+from benchmarks.measure import OutOfTime, show, time_limit, timed
 from benchmarks.problems import plate, solve, warm_up
+
+# With soft hardening, torch-fem is stopped once it has taken this many times as long.
+PATIENCE = 12
 
 
 def run() -> None:
@@ -31,7 +34,11 @@ def _rows(H: float) -> Iterator[list[object]]:
             yield [H, name, "skipped: not installed", "", ""]
             continue
         try:
-            theirs, last = timed(partial(other, problem))
+            with time_limit(PATIENCE * seconds if H < 100 else 0):
+                theirs, last = timed(partial(other, problem))
+        except OutOfTime:
+            yield [H, name, "stopped", f"over {PATIENCE}", ""]
+            continue
         except RuntimeError as error:
             yield [H, name, " ".join(str(error).split()), "", ""]
             continue

@@ -1,16 +1,20 @@
 """Advice on cells that are too stiff where the material keeps its volume."""
 
+import numpy as np
+
 from plasolver.mechanics.solution import Solution
 
 # A point is nearly incompressible if its shear modulus is under this share of its bulk modulus: nu of 0.46.
 INCOMPRESSIBLE = 0.08
 AFFECTED_VOLUME = 0.01
+# Every cell carries a uniform stress exactly, so nothing locks while it varies by less than this share.
+UNIFORM = 1e-6
 # For each cell type that locks: the values of `element` that cure it, and the remedy.
 REMEDIES = {
-    "quad4": (("bbar",), "Set `element: bbar`."),
-    "hex8": (("bbar",), "Set `element: bbar`."),
-    "quad8": (("bbar", "reduced"), "Set `element: reduced`."),
-    "hex20": (("bbar", "reduced"), "Set `element: reduced`."),
+    "quad4": (("bbar",), "Set `element: bbar`, or pass `--element bbar`."),
+    "hex8": (("bbar",), "Set `element: bbar`, or pass `--element bbar`."),
+    "quad8": (("bbar", "reduced"), "Set `element: reduced`, or pass `--element reduced`."),
+    "hex20": (("bbar", "reduced"), "Set `element: reduced`, or pass `--element reduced`."),
     "tri3": ((), "`bbar` cannot help a cell with one point: mesh with tri6, or with quads and `element: bbar`."),
     "tet4": ((), "`bbar` cannot help a cell with one point: mesh with tet10, or with hex8 and `element: bbar`."),
 }
@@ -21,7 +25,7 @@ def locking_advice(solution: Solution) -> list[str]:
     problem, material, basis = solution.problem, solution.problem.body.material, solution.problem.body.basis
     if problem.analysis == "plane_stress":
         return ["nothing locks in plane stress, so `element: bbar` runs as `standard`."] * (problem.element == "bbar")
-    if problem.loading.fixed.all() or not len(solution.peeq):
+    if not len(solution.peeq) or np.ptp(solution.stress[-1], axis=0).max() <= UNIFORM * solution.mises.max():
         return []
     peeq = material.shear.new_tensor(solution.peeq[-1]).expand_as(material.shear)
     flowing = (material.hardening_modulus(peeq) < 0.15 * material.shear) & (

@@ -3,13 +3,16 @@
 from itertools import combinations
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
+from scipy.linalg import null_space
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from plasolver.errors import InputError
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.selection import AXES, describe_node
+
+RANK_TOLERANCE = 1e-8
 
 
 def connected_parts(rows: Int[np.ndarray, "row corner"], count: int) -> Int[np.ndarray, " count"]:
@@ -33,13 +36,28 @@ def check_restraint(mesh: Mesh, fixed: Bool[np.ndarray, "node dim"]) -> None:
             raise InputError(f"boundary: {body} is free to {motion}. Add a support that holds it.{joints}")
 
 
+def hold_against_rotation(mesh: Mesh, fixed: Bool[np.ndarray, "node dim"]) -> tuple[int, int] | None:
+    """If one rotation is all that is free, the node and axis whose support would stop it, at a support if possible."""
+    if not fixed.any(0).all():
+        return None
+    motions = rigid_motions(mesh.points)
+    free = null_space(np.linalg.qr(motions[fixed], mode="r"), rcond=RANK_TOLERANCE)
+    if free.shape[1] != 1:
+        return None
+    moved = np.abs(motions @ free[:, 0])
+    node, axis = np.unravel_index((moved * np.where(fixed.any(1), 1, 1e-3)[:, None]).argmax(), moved.shape)
+    return int(node), int(axis)
+
+
 def _free_motion(points: np.ndarray, fixed: np.ndarray) -> str | None:
-    dim = points.shape[1]
-    if loose := [AXES[axis] for axis in range(dim) if not fixed[:, axis].any()]:
+    if loose := [AXES[axis] for axis in range(points.shape[1]) if not fixed[:, axis].any()]:
         return f"move in {' and '.join(loose)}"
-    node, axis = np.nonzero(fixed)
-    arm = (points[node] - points.mean(0)) / np.ptp(points, axis=0).max()
-    translations = [axis == i for i in range(dim)]
-    rotations = [(axis == j) * arm[:, i] - (axis == i) * arm[:, j] for i, j in combinations(range(dim), 2)]
-    motions = np.column_stack(translations + rotations)
-    return "move by rotation" if np.linalg.matrix_rank(motions, tol=1e-7) < motions.shape[1] else None
+    held = rigid_motions(points)[fixed]
+    return "move by rotation" if np.linalg.matrix_rank(held, rtol=RANK_TOLERANCE) < held.shape[1] else None
+
+
+def rigid_motions(points: Float[np.ndarray, "node dim"]) -> Float[np.ndarray, "node dim motion"]:
+    """The translations and the rotations, each of about unit size."""
+    axes, arm = np.eye(points.shape[1]), (points - points.mean(0)) / np.ptp(points, axis=0).max()
+    turns = [np.outer(arm[:, i], axes[j]) - np.outer(arm[:, j], axes[i]) for i, j in combinations(range(len(axes)), 2)]
+    return np.stack([*(np.broadcast_to(axis, points.shape) for axis in axes), *turns], -1)

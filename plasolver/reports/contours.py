@@ -1,63 +1,16 @@
-"""Contour plots. A solid is shown by its surface, seen from a corner."""
+"""Contour plots."""
 
 import io
-from typing import Any
 
 import numpy as np
-from jaxtyping import Float
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import imread
-from matplotlib.tri import Triangulation
 
 from plasolver.evaluation.errors import scalar_field
-from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.solution import Solution
+from plasolver.reports.canvas import Canvas
 from plasolver.reports.page import png
 from plasolver.reports.tables import LABELS
-
-# The corners of each polygon in order round it, by its number of nodes.
-ROUND = {3: (0, 1, 2), 4: (0, 1, 2, 3), 6: (0, 3, 1, 4, 2, 5), 8: (0, 4, 1, 5, 2, 6, 3, 7)}
-# Right, up and towards the viewer, for a solid.
-VIEW = np.array([[0.82, 0, -0.57], [-0.24, 0.91, -0.35], [0.52, 0.42, 0.74]])
-
-
-class Canvas:
-    """A mesh as triangles in the plane of the picture, each belonging to a cell."""
-
-    def __init__(self, mesh: Mesh) -> None:
-        solid = mesh.dim == 3
-        polygons = mesh.facet_nodes(mesh.surface) if solid else mesh.cells
-        cells = mesh.surface[:, 0] if solid else np.arange(len(mesh.cells))
-        points, sizes = mesh.points @ VIEW.T if solid else mesh.points, (polygons >= 0).sum(1)
-        fans = [
-            (sizes == size, [order[0], *order[k : k + 2]])
-            for size, order in ROUND.items()
-            if size in sizes
-            for k in range(1, size - 1)
-        ]
-        triangles = np.concatenate([polygons[chosen][:, corners] for chosen, corners in fans])
-        back_to_front = np.argsort(points[triangles, -1].mean(1)) if solid else slice(None)
-        self.cells = np.concatenate([cells[chosen] for chosen, _ in fans])[back_to_front]
-        self.triangles = Triangulation(points[:, 0], points[:, 1], triangles[back_to_front])
-        self.shape = float(np.clip(np.ptp(points[:, 1]) / np.ptp(points[:, 0]), 0.3, 1.5))
-
-    def draw(
-        self,
-        axes: Axes,
-        values: Float[np.ndarray, " entry"],
-        nodal: bool,
-        limits: tuple[float, float],
-        colours: str = "viridis",
-    ) -> None:
-        style: Any = {"cmap": colours, "vmin": limits[0], "vmax": limits[1]}
-        if nodal:
-            drawn = axes.tripcolor(self.triangles, values, shading="gouraud", **style)
-        else:
-            drawn = axes.tripcolor(self.triangles, facecolors=values[self.cells], **style)
-        axes.set_aspect("equal")
-        axes.set_axis_off()
-        axes.figure.colorbar(drawn, ax=axes, shrink=0.8)
 
 
 def peak_step(solution: Solution) -> int:
@@ -67,15 +20,19 @@ def peak_step(solution: Solution) -> int:
 
 
 def field_figure(solution: Solution, row: int) -> Figure:
+    """The scored fields, and for their sign the normal stresses in x and y."""
     canvas = Canvas(solution.problem.mesh)
-    names = [name for name in LABELS if name != "backstress_mises" or solution.backstress_mises.any()]
-    columns = 2 if canvas.shape < 0.6 or len(names) == 4 else 3
-    rows = -(-len(names) // columns)
-    figure = Figure((11, rows * (0.5 + 8.5 / columns * canvas.shape)), layout="constrained")
-    for position, name in enumerate(names, 1):
-        values = scalar_field(solution, name)[row]
-        axes = figure.add_subplot(rows, columns, position, title=LABELS[name])
-        canvas.draw(axes, values, name == "displacement", (0, values.max() or 1))
+    fields = {label: scalar_field(solution, name)[row] for name, label in LABELS.items()}
+    signed = {"stress xx": solution.stress[row, :, 0], "stress yy": solution.stress[row, :, 1]}
+    columns = 2 if canvas.shape < 0.6 else 3
+    figure = Figure((11, 6 / columns * (0.5 + 8.5 / columns * canvas.shape)), layout="constrained")
+    for axes, (title, values) in zip(
+        figure.subplots(6 // columns, columns).flat, (fields | signed).items(), strict=True
+    ):
+        top = np.abs(values).max()
+        limits, colours = ((-top, top), "coolwarm") if title in signed else ((values.min(), top), "viridis")
+        canvas.draw(axes, values, title == LABELS["displacement"], limits, colours)
+        axes.set_title(title)
     return figure
 
 

@@ -60,7 +60,9 @@ def load_figure(solutions: Mapping[str, Solution]) -> Figure:
 
 def _load_curves(solution: Solution) -> dict[tuple[str, str], tuple[np.ndarray, np.ndarray]]:
     problem, reactions = solution.problem, reaction_curves(solution)
-    curves = {("prescribed displacement", r.name): (r.displacement, r.force) for r in reactions if r.displacement.any()}
+    curves = {
+        (f"u{r.name[-1]} of the support", r.name): (r.displacement, r.force) for r in reactions if r.displacement.any()
+    }
     factors = problem.loading.factors[problem.substeps - 1 :: problem.substeps][: len(solution.force)]
     for name, pattern, factor in zip(problem.loading.channels, problem.loading.force, factors.T, strict=True):
         if pattern.any():

@@ -1,12 +1,11 @@
 """Conjugate gradients with algebraic multigrid, for stiffness matrices whose factor would not fit in memory."""
 
-from itertools import combinations
-
 import numpy as np
 from jaxtyping import Bool, Float
 from scipy.sparse import csc_array, tril
 
 from plasolver.errors import ConvergenceError
+from plasolver.mechanics.restraint import rigid_motions
 
 MOST_ITERATIONS = 2000
 
@@ -21,12 +20,7 @@ class Multigrid:
     ) -> None:
         import pyamg
 
-        dim, centred = points.shape[1], (points - points.mean(0)) / np.ptp(points)
-        axes = np.eye(dim)
-        turns = [
-            np.outer(centred[:, i], axes[j]) - np.outer(centred[:, j], axes[i]) for i, j in combinations(range(dim), 2)
-        ]
-        motions = np.column_stack([*(np.tile(axis, len(points)) for axis in axes), *(turn.ravel() for turn in turns)])
+        dim, motions = points.shape[1], rigid_motions(points).reshape(points.size, -1)
         matrix = (lower + tril(lower, -1).T).tobsr((dim, dim))
         # Local weights spare the estimate of a spectral radius, which starts from a random vector.
         self._hierarchy = pyamg.smoothed_aggregation_solver(

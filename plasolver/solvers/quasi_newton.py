@@ -2,11 +2,14 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
+from functools import partial
 
 from plasolver.errors import ConvergenceError
 from plasolver.mechanics.plasticity import State
 from plasolver.solvers.line_search import line_search
 from plasolver.solvers.newton import Newton
+from plasolver.solvers.simplicial import ROUGH
 from plasolver.solvers.starts import repeated_share
 from plasolver.solvers.stiffness import Factor, Vector
 from plasolver.solvers.system import Iterate, Load, System
@@ -38,7 +41,9 @@ class QuasiNewton:
         for _ in range(MOST_FACTORISATIONS):
             pairs: deque[tuple[Vector, Vector, float]] = deque(maxlen=MEMORY)
             norms = [iterate.residual_norm]
-            while not (done := test.passes(iterate)) and _keeps_pace(norms, test.target(iterate), _price(system)):
+            while not (done := test.passes(iterate)) and _keeps_pace(
+                norms, partial(test.target, iterate), _price(system)
+            ):
                 system.work.iterations += 1
                 direction = _two_loops(system, tangent or system.elastic_factor, pairs, iterate.residual)
                 before, iterate = iterate, line_search(equation, iterate, direction)
@@ -66,7 +71,7 @@ def _two_loops(system: System, factor: Factor, pairs: deque[tuple[Vector, Vector
     for move, change, curvature in reversed(pairs):
         shares.append(float(move @ force) / curvature)
         force -= shares[-1] * change
-    direction = system.back_substitute(factor, force)
+    direction = system.back_substitute(factor, force, ROUGH)
     for (move, change, curvature), share in zip(pairs, reversed(shares), strict=True):
         direction += (share - float(change @ direction) / curvature) * move
     return direction
@@ -74,12 +79,13 @@ def _two_loops(system: System, factor: Factor, pairs: deque[tuple[Vector, Vector
 
 def _price(system: System) -> float:
     """A new tangent and the iterations that follow it, in iterations. Longer columns make factorising dearer."""
-    return 14 + system.stiffness.symbolic.factor_nnz / system.loading.fixed.size / 17
+    stiffness = system.stiffness
+    return 17 if stiffness.is_small else 14 + stiffness.symbolic.factor_nnz / stiffness.fixed.size / 17
 
 
-def _keeps_pace(norms: list[float], target: float, price: float) -> bool:
+def _keeps_pace(norms: list[float], target: Callable[[], float], price: float) -> bool:
     """Whether the iterations still needed, at the recent rate, cost less than `price`."""
     if len(norms) <= WINDOW:
         return True
     gain = math.log(norms[-1 - WINDOW] / norms[-1]) / WINDOW
-    return target > 0 and math.log(norms[-1] / target) < price * gain and len(norms) < 5 * price
+    return (goal := target()) > 0 and math.log(norms[-1] / goal) < price * gain and len(norms) < 5 * price

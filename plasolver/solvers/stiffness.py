@@ -1,6 +1,7 @@
 """The stiffness matrix: its pattern and symbolic factorisation once, its values and Cholesky factor on demand."""
 
 from contextlib import suppress
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -17,11 +18,14 @@ from plasolver.mechanics.body import Body
 from plasolver.mechanics.solution import Step
 from plasolver.solvers.fused import compiled, component_of
 from plasolver.solvers.multigrid import Multigrid
+from plasolver.solvers.simplicial import SimplicialCholesky
 
 Vector = Float[np.ndarray, " unknown"]
 SINGULAR_PIVOT = 1e-13
 # Of the memory. The solver holds an elastic and a tangent factor, and needs room to make one.
 FACTOR_SHARE = 0.2
+# Up to these numbers of unknowns, by dimension, a simplicial elastic factor repays its slower factorisation.
+SMALL = {2: 300_000, 3: 6_000}
 
 
 class Stiffness:
@@ -35,8 +39,13 @@ class Stiffness:
         unknowns = basis.cells.numpy().T[:, :, None] * basis.dim + np.arange(basis.dim)
         self.unknowns = np.where(self.fixed[unknowns], -1, unknowns).reshape(len(unknowns), -1)
         self.pattern = _lower_pattern(self.unknowns, self.fixed.size)
-        self.symbolic = rslab.analyze(self.pattern, path="ldlt", threads=torch.get_num_threads())
-        self._points = points if 8 * self.symbolic.factor_nnz > FACTOR_SHARE * psutil.virtual_memory().total else None
+        self.is_small = self.fixed.size <= SMALL[basis.dim]
+        fits = self.is_small or 8 * self.symbolic.factor_nnz <= FACTOR_SHARE * psutil.virtual_memory().total
+        self._points = None if fits else points
+
+    @cached_property
+    def symbolic(self) -> rslab.LdltSymbolic:
+        return rslab.analyze(self.pattern, path="ldlt", threads=torch.get_num_threads())
 
     @property
     def is_direct(self) -> bool:
@@ -52,8 +61,9 @@ class Stiffness:
 
     def elastic_factor(self, body: Body) -> "Factor":
         rest = Step.at_rest(body)
-        with suppress(ConvergenceError):
-            factor = self.factorise(self.assemble(body.tangent(body.respond(rest.displacement, rest.state))))
+        matrix = self.assemble(body.tangent(body.respond(rest.displacement, rest.state)))
+        with suppress(RuntimeError, ValueError):
+            factor = SimplicialCholesky(matrix) if self.is_small else self.factorise(matrix)
             if factor.smallest_pivot > SINGULAR_PIVOT:
                 return factor
         raise InputError(

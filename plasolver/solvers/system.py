@@ -1,5 +1,6 @@
 """The equations of one problem, and the tally of the work spent on them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -19,6 +20,11 @@ Load = Float[np.ndarray, " channel"]
 STIFFNESS_FLOOR = 1e-10
 
 
+def norm(vector: Vector) -> float:
+    """Without BLAS, and so without its threads."""
+    return math.sqrt(np.einsum("u,u", vector, vector))
+
+
 @dataclass(frozen=True, eq=False)
 class Iterate:
     """A displacement, the step that it would make, and the out-of-balance force on the free unknowns."""
@@ -29,11 +35,11 @@ class Iterate:
 
     @cached_property
     def residual_norm(self) -> float:
-        return float(np.linalg.norm(self.residual))
+        return norm(self.residual)
 
     @cached_property
     def force_norm(self) -> float:
-        return float(np.linalg.norm(self.step.force.numpy()))
+        return norm(self.step.force.numpy().ravel())
 
 
 @dataclass
@@ -51,6 +57,7 @@ class System:
         self.reach = FusedPass(self.body) if fused and can_fuse(self.body) else partial(Step.reach, self.body)
         self._prescribed = self.loading.displacement.reshape(len(self.loading.channels), -1)[:, self.fixed]
         self._forces = self.loading.force.reshape(len(self.loading.channels), -1)
+        self._is_forced = self._forces.any()
 
     def at_rest(self) -> Iterate:
         return Iterate(np.zeros(self.loading.fixed.size), Step.at_rest(self.body), np.zeros(self.loading.fixed.size))
@@ -62,7 +69,9 @@ class System:
         return imposed
 
     def residual(self, internal_force: Vector, load: Load) -> Vector:
-        residual = internal_force - load @ self._forces
+        residual = (
+            internal_force - np.einsum("c,cu->u", load, self._forces) if self._is_forced else internal_force.copy()
+        )
         residual[self.fixed] = 0
         return residual
 

@@ -16,6 +16,7 @@ from plasolver.mechanics.locking import locking_advice
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution, Step, Summary
 from plasolver.operators.deep_energy import deep_energy_steps
+from plasolver.operators.hybrid import Hybrid
 from plasolver.operators.model_file import load_model
 from plasolver.operators.operator import Operator
 from plasolver.operators.ranges import departures
@@ -23,7 +24,8 @@ from plasolver.solvers.newton import Iteration, Newton
 from plasolver.solvers.quasi_newton import QuasiNewton
 from plasolver.solvers.starts import CLASSICAL_STARTS, blended
 from plasolver.solvers.stepping import march
-from plasolver.solvers.system import System
+from plasolver.solvers.system import System, norm
+from plasolver.workflows.kernels import load_kernels
 
 SOLVERS: dict[str, Callable[[], Iteration]] = {"auto": QuasiNewton, "newton": Newton}
 METHODS = ("fem", "warm", "operator", "dem")
@@ -53,6 +55,7 @@ def solve(
     operator = (
         None if method in ("fem", "dem") else model if isinstance(model, Operator) else load_model(model or "general")
     )
+    load_kernels(hybrid=operator is not None and isinstance(operator.method, Hybrid))
     began, system = time.perf_counter(), System(problem)
     watch = _Watch(system, len(problem.loading.factors), progress)
     if method == "dem":
@@ -107,8 +110,8 @@ class _Watch:
                 force = step.force.cpu().numpy().ravel()
                 if not (np.isfinite(force).all() and torch.isfinite(step.state.peeq).all()):
                     raise ConvergenceError("the prediction is not finite")
-                largest = max(largest, float(np.linalg.norm(force)))
-                imbalance = float(np.linalg.norm(self.system.residual(force, load)))
+                largest = max(largest, norm(force))
+                imbalance = norm(self.system.residual(force, load))
                 self.residual = max(self.residual, imbalance / largest if largest else float(imbalance > 0))
                 yield step
         except ConvergenceError as error:

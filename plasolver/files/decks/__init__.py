@@ -1,9 +1,10 @@
 """An Abaqus or CalculiX deck as a `Problem`. docs/decks.md says what each keyword means here."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
-from plasolver.errors import InputError, located
+from plasolver.errors import InputError, InputWarning, located
 from plasolver.files.decks.columns import Columns
 from plasolver.files.decks.deck import Deck
 from plasolver.files.decks.elements import analysis_of, element_of
@@ -13,8 +14,11 @@ from plasolver.files.decks.steps import steps_of
 from plasolver.files.decks.supports import supports_of
 from plasolver.files.decks.vocabulary import check_vocabulary
 from plasolver.files.meshes.abaqus.model import Model
-from plasolver.mechanics.conditions import Condition
+from plasolver.mechanics.conditions import Condition, Displacement
+from plasolver.mechanics.loading import LoadingBuilder
 from plasolver.mechanics.problem import Problem
+from plasolver.mechanics.restraint import hold_against_rotation
+from plasolver.mechanics.selection import AXES, describe_node
 
 
 def read_deck(path: Path) -> Problem:
@@ -42,5 +46,25 @@ def read_deck(path: Path) -> Problem:
             thickness=sections.thickness,
             element=element,
         )
+        problem = _held_against_rotation(problem)
         problem.check()
     return problem
+
+
+def _held_against_rotation(problem: Problem) -> Problem:
+    """Abaqus solves a body that only its supports load, even if they leave it free to turn. Its stress is unique."""
+    if not all(isinstance(condition, Displacement) for condition in problem.boundary):
+        return problem
+    builder = LoadingBuilder(problem.mesh, problem.history, problem.thickness)
+    for index, condition in enumerate(problem.boundary):
+        builder.add(index, condition)
+    if (hold := hold_against_rotation(problem.mesh, builder.support_of >= 0)) is None:
+        return problem
+    node, axis = hold
+    message = (
+        f"the supports leave the body free to turn, so u{AXES[axis]} of {describe_node(problem.mesh, node)} is held"
+    )
+    warnings.warn(
+        f"{message} too. That changes no stress, but displacements are up to a rotation.", InputWarning, stacklevel=2
+    )
+    return replace(problem, boundary=[*problem.boundary, Displacement([node], **{f"u{AXES[axis]}": 0.0})])

@@ -17,7 +17,7 @@ from plasolver.mechanics.mesh import Mesh
 READERS = {".msh": read_gmsh, ".msh2": read_gmsh, ".msh4": read_gmsh, ".inp": read_abaqus}
 
 
-def read_mesh(path: Path) -> Mesh:
+def read_mesh(path: str | Path) -> Mesh:
     """The solid cells of the file at `path` and the nodes that they use, both in the file's order."""
     with located(path):
         return assemble(read_raw_mesh(Path(path)))
