@@ -57,7 +57,7 @@ def calculix(problem: Problem) -> np.ndarray:
     lines += [
         "*Amplitude, name=A",
         "0., 0., 10., 1., 30., -1., 40., 0.",
-        "*Step, inc=100",
+        "*Step, inc=1000",
         "*Static, direct",
         "1., 40.",
     ]
@@ -66,7 +66,13 @@ def calculix(problem: Problem) -> np.ndarray:
         "*Boundary, amplitude=A",
         *(f"{n + 1}, {i + 1}, {i + 1}, {pattern[n, i]}" for n, i in np.argwhere(problem.loading.fixed)),
     ]
-    return run_deck("\n".join([*lines, "*Node Print, nset=NALL, frequency=40", "U", "*End Step", ""]))[:, :2]
+    deck = "\n".join([*lines, "*Node Print, nset=NALL, frequency=1000", "U", "*End Step", ""])
+    return run_deck(deck if float(material.H) > 100 else automatic(deck))[:, :2]
+
+
+def automatic(deck: str) -> str:
+    """`deck` with increments that CalculiX may cut back, and never exceed. At fixed ones it gives up on hard steps."""
+    return re.sub(r"\*Static, direct\n(\S+), (\S+)\n", r"*Static\n\1, \2, 1e-5, \1\n", deck)
 
 
 def run_deck(deck: str) -> np.ndarray:

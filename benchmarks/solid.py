@@ -25,7 +25,7 @@ def run() -> None:
     seconds, solution = timed(lambda: solve_deck(deck))
     rows: list[list[object]] = [["auto", seconds, 1, ""], ["CalculiX", "skipped: not installed", "", ""]]
     if peers.HAS_CALCULIX:
-        theirs, last = timed(lambda: peers.run_deck(deck))
+        theirs, last = timed(lambda: peers.run_deck(peers.automatic(deck)))
         deviation = float(np.linalg.norm(last - solution.displacement[-1]) / np.linalg.norm(last))
         rows[1] = ["CalculiX", theirs, theirs / seconds, deviation]
     show([f"{len(solution.points):,} nodes", "seconds", "over auto", "deviation of the last u"], rows)

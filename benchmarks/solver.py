@@ -10,7 +10,7 @@ from benchmarks.measure import OutOfTime, show, time_limit, timed
 from benchmarks.problems import plate, solve, warm_up
 
 # With soft hardening, torch-fem is stopped once it has taken this many times as long.
-PATIENCE = 12
+PATIENCE = 8
 
 
 def run() -> None:

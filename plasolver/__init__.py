@@ -17,6 +17,7 @@ _HOMES = {
     "mechanics.problem": ("Problem",),
     "mechanics.solution": ("Solution",),
     "operators.model_file": ("load_model",),
+    "studies.running": ("run_study",),
     "workflows.comparing": ("compare",),
     "workflows.evaluating": ("evaluate",),
     "workflows.generating": ("draw_problem", "generate"),

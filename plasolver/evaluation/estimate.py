@@ -8,18 +8,21 @@ import numpy as np
 from plasolver.evaluation.errors import relative_error
 from plasolver.mechanics.plasticity import State
 from plasolver.mechanics.solution import Step
-from plasolver.mechanics.tensors import mises
+from plasolver.mechanics.tensors import Nodal, mises
 from plasolver.solvers.system import Load, System
 
 # The estimate factorises the elastic stiffness. Past this size, that would outweigh an operator that does not.
 MOST_UNKNOWNS = 500_000
 LONGEST_STRETCH = 30
-# One correction uncovers about this share of the error: the middle of its spread on validation problems.
-UNCOVERED = 0.6
+# The shadow uncovers about this share of the error: the middle of its spread on validation problems.
+UNCOVERED = 0.8
 
 
 class ErrorEstimate:
-    """Passes steps on. Each is given one more correction, and the change in its Mises stress stands for its error."""
+    """Passes steps on, and shadows them with a trajectory that gets one more correction at each step.
+
+    The shadow keeps its own state, so the difference in Mises stress also holds what earlier errors have left behind.
+    """
 
     def __init__(self, system: System) -> None:
         self.system, self.seconds = system, 0.0
@@ -27,14 +30,16 @@ class ErrorEstimate:
         self._improved: list[np.ndarray] = []
 
     def over(self, steps: Iterator[Step]) -> Iterator[Step]:
-        system, state = self.system, self.system.body.virgin_state()
+        system, shadow = self.system, Step.at_rest(self.system.body)
+        lead = shadow.displacement
         for step, load in zip(steps, system.loading.factors, strict=True):
             yield step
             if system.is_factorised or system.loading.fixed.size <= MOST_UNKNOWNS:
                 began, step = time.perf_counter(), step.to("cpu")
-                for record, source in ((self._predicted, step), (self._improved, self._corrected(step, state, load))):
+                shadow = self._corrected([step.displacement + lead, step.displacement], shadow.state, load)
+                for record, source in ((self._predicted, step), (self._improved, shadow)):
                     record.append(system.body.basis.cell_mean(mises(source.stress)).numpy())
-                state, self.seconds = step.state, self.seconds + time.perf_counter() - began
+                lead, self.seconds = shadow.displacement - step.displacement, self.seconds + time.perf_counter() - began
 
     @property
     def value(self) -> float | None:
@@ -42,11 +47,11 @@ class ErrorEstimate:
             return None
         return relative_error(np.array(self._predicted), np.array(self._improved)) / UNCOVERED
 
-    def _corrected(self, step: Step, before: State, load: Load) -> Step:
-        """An elastic sweep, stretched to the secant's minimum of the potential, since flow makes it fall short."""
-        equation, displacement = self.system.equation(before, load), step.displacement.numpy().ravel()
-        residual = self.system.residual(step.force.numpy().ravel(), load)
-        sweep = self.system.elastic_factor.solve(residual)
-        slope, slope_after = residual @ sweep, equation(displacement - sweep).residual @ sweep
+    def _corrected(self, guesses: list[Nodal], before: State, load: Load) -> Step:
+        """An elastic sweep from the better guess, stretched to the secant's minimum, since flow makes it fall short."""
+        equation = self.system.equation(before, load)
+        start = min((equation(guess.numpy().ravel()) for guess in guesses), key=lambda iterate: iterate.residual_norm)
+        sweep = self.system.elastic_factor.solve(start.residual)
+        slope, slope_after = start.residual @ sweep, equation(start.displacement - sweep).residual @ sweep
         stretch = slope / max(slope - slope_after, slope / LONGEST_STRETCH) if slope > 0 else 0
-        return equation(displacement - stretch * sweep).step
+        return equation(start.displacement - stretch * sweep).step

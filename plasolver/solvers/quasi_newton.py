@@ -16,6 +16,8 @@ from plasolver.solvers.system import Iterate, Load, System
 from plasolver.solvers.tolerance import ResidualTest
 
 MEMORY = 12
+# Flow makes the body softer than its elastic stiffness, whose corrections are therefore lengthened.
+STRETCH = 1.35
 MOST_FACTORISATIONS = 40
 # The rate of convergence is judged over this many iterations.
 WINDOW = 3
@@ -45,7 +47,7 @@ class QuasiNewton:
                 norms, partial(test.target, iterate), _price(system)
             ):
                 system.work.iterations += 1
-                direction = _two_loops(system, tangent or system.elastic_factor, pairs, iterate.residual)
+                direction = _two_loops(system, tangent, pairs, iterate.residual)
                 before, iterate = iterate, line_search(equation, iterate, direction)
                 move, change = iterate.displacement - before.displacement, iterate.residual - before.residual
                 if (curvature := float(move @ change)) > 0:
@@ -65,13 +67,15 @@ class QuasiNewton:
         return repeated_share(load - self._loads[1], self._loads[1] - self._loads[0], system.load_metric) > 0
 
 
-def _two_loops(system: System, factor: Factor, pairs: deque[tuple[Vector, Vector, float]], residual: Vector) -> Vector:
+def _two_loops(
+    system: System, tangent: Factor | None, pairs: deque[tuple[Vector, Vector, float]], residual: Vector
+) -> Vector:
     """Nocedal's recursion for minus the inverse Hessian times `residual`."""
     force, shares = -residual, []
     for move, change, curvature in reversed(pairs):
         shares.append(float(move @ force) / curvature)
         force -= shares[-1] * change
-    direction = system.back_substitute(factor, force, ROUGH)
+    direction = system.back_substitute(tangent or system.elastic_factor, force, ROUGH) * (1 if tangent else STRETCH)
     for (move, change, curvature), share in zip(pairs, reversed(shares), strict=True):
         direction += (share - float(change @ direction) / curvature) * move
     return direction

@@ -14,20 +14,26 @@ from torch.utils.data import DataLoader, Dataset
 
 from plasolver.errors import InputError
 from plasolver.files.store import Store
-from plasolver.mechanics.tensors import TensorGroup
 from plasolver.operators.batch import Batch
 from plasolver.operators.method import Method
 from plasolver.training.recipe import Recipe
 
 
-@dataclass(frozen=True, eq=False)
-class Delivery(TensorGroup):
-    """The slot of the pool to advance. `batch` comes along only where the slot does not have it yet."""
+class Delivery:
+    """The slot of the pool to advance. `batch` comes along only where the slot does not have it yet.
 
-    slot: int
-    is_new: bool
-    batch: Batch | None = None
-    error: str | None = None
+    It is no dataclass, so that Lightning does not search through it for tensors at every update.
+    """
+
+    def __init__(self, slot: int, is_new: bool, batch: Batch | None = None, error: str | None = None) -> None:
+        self.slot, self.is_new, self.batch, self.error = slot, is_new, batch, error
+
+    def to(self, device: torch.device) -> "Delivery":
+        batch = self.batch and self.batch.to(device, non_blocking=device.type == "cuda")
+        return Delivery(self.slot, self.is_new, batch, self.error)
+
+    def pin_memory(self) -> "Delivery":
+        return Delivery(self.slot, self.is_new, self.batch and self.batch.pin_memory(), self.error)
 
 
 @dataclass(frozen=True)
@@ -88,7 +94,7 @@ class TrajectoryData(LightningDataModule):
         )
 
     def transfer_batch_to_device(self, batch: Delivery, device: torch.device, dataloader_idx: int) -> Delivery:
-        return batch.to(device, non_blocking=device.type == "cuda")
+        return batch.to(device)
 
     def on_after_batch_transfer(self, batch: Delivery, dataloader_idx: int) -> Delivery:
         if batch.error:

@@ -67,7 +67,8 @@ def identity(config: Config, derived: dict[str, Any]) -> dict[str, Any]:
 
 
 def check_resumable(checkpoint: Path, saved: dict[str, Any], now: dict[str, Any]) -> None:
-    differing = [key for key in saved | now if saved.get(key) != now.get(key)]
+    """Keys that only one side has are passed over, so that a later release's new keys do not shut out old runs."""
+    differing = [key for key in saved if key in now and saved[key] != now[key]]
     if differing:
-        lines = "".join(f"\n  {key}: {saved.get(key)} then, {now.get(key)} now" for key in differing)
+        lines = "".join(f"\n  {key}: {saved[key]} then, {now[key]} now" for key in differing)
         raise InputError(f"{checkpoint}: was trained with other settings. Restore them, or set another run.dir.{lines}")
