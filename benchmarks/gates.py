@@ -51,4 +51,4 @@ def run() -> None:
     for name, operator in {"trained constants": constant, "Transolver": shipped}.items():
         found = [list(errors(predict(operator, reference.problem), reference).values()) for reference in references]
         rows.append([name, *(100 * np.mean(found, axis=0)).tolist()])
-    show(["gates", "|u|, %", "Mises, %", "PEEQ, %", "backstress, %"], rows)
+    show(["gates", "u, %", "Mises, %", "PEEQ, %", "backstress, %"], rows)

@@ -8,9 +8,9 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 
-import psutil
 import torch
 from threadpoolctl import threadpool_limits
 
@@ -71,8 +71,10 @@ def in_fresh_process(function: Callable[..., T], *arguments: Any) -> T:
 
 
 def gigabytes() -> tuple[float, float]:
-    """This process's memory: now, and at its peak."""
-    return psutil.Process().memory_info().rss / 1e9, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    """This process's memory: now, and at its peak. Linux only; `getrusage` would report the parent's peak too."""
+    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+    now, peak = (int(status[key].split()[0]) * 1024 / 1e9 for key in ("VmRSS", "VmHWM"))
+    return now, peak
 
 
 def show(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -25,7 +25,9 @@ def torch_fem(problem: Problem) -> np.ndarray:
     torch.set_default_dtype(torch.float64)
     try:
         H, yield_stress = float(material.H), float(material.yield_stress or 0)
-        law = IsotropicPlasticityPlaneStrain(material.E, material.nu, lambda q: yield_stress + H * q, lambda q: H)
+        law = IsotropicPlasticityPlaneStrain(
+            float(material.E), float(material.nu), lambda q: yield_stress + H * q, lambda q: H
+        )
         model = Planar(torch.from_numpy(problem.mesh.points), torch.from_numpy(problem.mesh.cells), law)
         model.constraints = torch.from_numpy(loading.fixed)
         model.displacements = torch.from_numpy(np.tensordot(list(PULL.values()), loading.displacement, 1))

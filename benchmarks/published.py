@@ -16,7 +16,7 @@ class PublishedTransolver(nn.Module):
         self.network = network
 
     def forward(self, inputs: Tensor) -> Tensor:
-        network = self.network
+        network: Any = self.network
         x = _mlp(network.embed, inputs[None]) + network.offset
         for block in network.blocks:
             x = x + _attention(block.attention, block.attention_norm(x))

@@ -32,7 +32,7 @@ def run() -> None:
                 (seconds, 100 * errors(solution, reference)["mises"]) for seconds, solution in map(timed, runs.values())
             ]
             rows += [[family, setting, *point] for setting, point in zip(runs, points, strict=True)]
-            axes.loglog(
+            axes.semilogy(
                 *zip(*points, strict=True),
                 "o-" if len(points) > 1 else "*",
                 markersize=5 if len(points) > 1 else 13,

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from plasolver.files.meshes import read_mesh
-from plasolver.mechanics.conditions import Displacement, Pressure
+from plasolver.mechanics.conditions import Condition, Displacement, Pressure
 from plasolver.mechanics.material import Material
 from plasolver.mechanics.problem import Problem
 
@@ -30,7 +30,7 @@ def arch() -> Problem:
 def arch_under_pressure() -> Problem:
     """In Pa, and under force control."""
     problem = arch()
-    supports = [
+    supports: list[Condition] = [
         Displacement("Bottom", 0, 0),
         Displacement("Left", ux=0),
         Displacement("Right", ux=0),

@@ -8,3 +8,4 @@ batch: 4
 pool: 8
 whole_trajectories: false
 relative: true
+tf32: true # the network only scales small corrections, so its rounding is a small share of those

@@ -9,3 +9,4 @@ batch: 1
 pool: 1
 whole_trajectories: true
 relative: false
+tf32: false # the network gives the whole field, and its rounding would show in the strain

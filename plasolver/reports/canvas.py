@@ -62,7 +62,7 @@ class Canvas:
 
     def _polygons(self, colours: np.ndarray, **style: Any) -> PolyCollection:
         corners: Any = self.points[self.nodes, :2]
-        return PolyCollection(corners, facecolors=colours, **style)
+        return PolyCollection(corners, facecolors=colours, snap=False, **style)
 
     @cached_property
     def _pixels(self) -> Int[np.ndarray, "row column"]:

@@ -35,6 +35,13 @@ class OperatorModule(LightningModule):
     def setup(self, stage: str) -> None:
         self.ranks = Ranks.join()
 
+    def on_train_start(self) -> None:
+        self._had_tf32 = torch.backends.cuda.matmul.allow_tf32
+        torch.backends.cuda.matmul.allow_tf32 = self.recipe.tf32 and self.device.type == "cuda"
+
+    def on_train_end(self) -> None:
+        torch.backends.cuda.matmul.allow_tf32 = self._had_tf32
+
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return self.recipe.make_optimiser(self.operator.network)
 

@@ -27,6 +27,7 @@ class Recipe:
 
     `warmup` and `decay` are shares of the run. With `relative`, an increment's loss is divided by its own size,
     and an update's gradient by its norm: the steps after a reversal would otherwise drown all others.
+    `tf32` lets a CUDA device round the factors of matrix products while it trains.
     """
 
     optimiser: str
@@ -37,6 +38,7 @@ class Recipe:
     pool: int
     whole_trajectories: bool
     relative: bool
+    tf32: bool = False
 
     def __post_init__(self) -> None:
         choose(OPTIMISERS, self.optimiser, "recipe.optimiser")

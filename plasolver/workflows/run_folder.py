@@ -21,6 +21,7 @@ FREE_KEYS = (
     "validation.",
     "trainer.",
     "recipe.learning_rate",
+    "recipe.tf32",
     "case.learning_rate",
     "case.paper_errors",
     "case.problem",
