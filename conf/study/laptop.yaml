@@ -22,9 +22,10 @@ studies:
   data_vs_physics: {variants: [pointwise]}
   fno_vs_transolver: {variants: [residual, pointwise]}
   path_invariance: {variants: [residual, pointwise], problems: 5}
-  mesh_invariance: {case: g_p, variants: [residual, pointwise], nodes: [150, 600, 2500, 10000], problems: 2}
+  mesh_invariance:
+    {case: g_p, variants: [residual, pointwise], sampled_nodes: 2500, nodes: [150, 600, 2500, 10000], problems: 2}
   batch_size: {variant: residual}
   boundary: {problems: 5}
   patch: {variants: [residual, pointwise], updates: [400, 2000], nodes: 400}
   mesh_convergence: {nodes: [150, 600, 2500, 10000], finest_nodes: 30000, finest_steps: 320, steps: [10, 20, 40, 80]}
-  scaling: {case: p_cy, variants: [residual, pointwise], nodes: [1000, 10000, 50000], most_dem_nodes: 1000}
+  scaling: {case: p_cy, variants: [residual, pointwise], nodes: [1000, 10000, 30000], most_dem_nodes: 1000}

@@ -20,7 +20,7 @@ from plasolver.studies.lab import Lab
 from plasolver.studies.plots import lines
 from plasolver.studies.rows import means, reference_solution, rollout_errors
 
-SAMPLED = "The state comes from the rollout on all {:,} nodes. The network sees the sample, and |u| is scored there."
+SAMPLED = "The state comes from the rollout on all {:,} nodes. The network sees the sample, and its raw |u| is scored."
 REMESHED = "Against finite elements on the same mesh. Bands span the deviation over the test problems."
 
 
