@@ -36,7 +36,7 @@ def boundary(lab: Lab, case: str = "p_cy", problems: int = 10) -> list[Finding]:
 
 def layers_of(problem: Problem) -> np.ndarray:
     """For each cell, how many cells lie between it and a support, up to `LAYERS`."""
-    cells, reached = problem.mesh.cells, problem.loading.fixed.any(1)
+    cells, reached = problem.mesh.cells, problem.loading.fixed.sum(1) > 0
     layer = np.zeros(len(cells), int)
     for _ in range(LAYERS):
         touching = (reached[cells] & (cells >= 0)).any(1)

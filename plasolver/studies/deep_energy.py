@@ -32,7 +32,8 @@ def deep_energy(
     lab: Lab, laws: tuple[str, ...] = ("linear", "saturating"), nodes: int = 2500, iterations: int = ITERATIONS
 ) -> list[Finding]:
     """The plate with a free right edge is pulled, pushed and released, by the deep energy method and by FEM."""
-    rows, listed = [], []
+    rows: list[Row] = []
+    listed: list[Row] = []
     for law in laws:
         make = partial(_errors, pulled_plate(lab, law, nodes), iterations)
         rows += [{"law": law} | row for row in lab.measure("p_cy", ("dem", law, nodes, iterations), make)]

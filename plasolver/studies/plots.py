@@ -42,7 +42,7 @@ def lines(
             _line(axes, own, x, y, color=colours[key], marker=".", label=", ".join(map(str, key)))
         _line(axes, part, x, baseline_of(y), band=False, color="grey", linestyle="--", label="without network")
         _scales(axes, log)
-    handles = {line.get_label(): line for axes in figure.axes for line in axes.lines}
+    handles = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
     figure.legend(handles.values(), handles, loc="outside lower center", ncols=min(len(handles), 2 * columns + 1))
     return figure
 

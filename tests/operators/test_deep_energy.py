@@ -26,7 +26,7 @@ def test_lbfgs_solves_a_second_system_faster_for_remembering_the_first():
     def towards(target):
         return lambda x: (float((curvatures * (x - target).double() ** 2).sum() / 2), curvatures * (x - target))
 
-    assert optimiser.minimise(towards(1), torch.zeros(20), 60)[0] == pytest.approx(1, abs=0.02)
+    assert optimiser.minimise(towards(1), torch.zeros(20), 50)[0] == pytest.approx(1, abs=0.02)
     warm, cold = (own.minimise(towards(-1), torch.zeros(20), 10)[0] for own in (optimiser, LBFGS(20, 60)))
     assert (warm + 1).norm() < 0.1 * (cold + 1).norm()
 
