@@ -12,7 +12,7 @@ from plasolver.operators.dense import dense
 from plasolver.operators.operator import Operator
 from plasolver.operators.transolver import Transolver
 
-NODES, STEPS = 10_000, 8
+NODES, STEPS = 10_000, 20
 SIZE = {"layers": 6, "width": 128, "heads": 8, "slices": 64}
 
 
@@ -44,7 +44,7 @@ def _compare(device: str) -> None:
         },
         rounds=5,
     )
-    step = min(solve(problem, method="operator", model=operator).summary.seconds for _ in range(2)) / STEPS
+    step = solve(problem, method="operator", model=operator).summary.seconds / STEPS
     rows: list[tuple[str, float, float]] = [
         ("forward", times["published forward"], times["forward"]),
         ("forward and backward", times["published backward"], times["backward"]),

@@ -35,7 +35,7 @@ from plasolver.workflows.generating import build_loss, needs_labels, training_bl
 from plasolver.workflows.run_folder import check_resumable, claimed, identity, new_folder
 from plasolver.workflows.trainer import build_trainer
 
-VALIDATIONS = 8
+VALIDATIONS = 5
 FEWEST_UPDATES_BETWEEN_VALIDATIONS = 20
 
 
