@@ -38,10 +38,10 @@ class Features(Protocol):
 
 
 @dataclass(frozen=True)
-class PaperFeatures:
+class PaperInputs:
     """The paper's 23 inputs: position; mask and value of displacement and of force; E, nu, H, C; and the state.
 
-    The paper names no scaling. Here lengths are over the extent, and stresses over twenty times the yield stress.
+    Lengths are over the extent, and stresses over twenty times the yield stress.
     """
 
     def widths(self, dim: int) -> tuple[int, int]:
@@ -74,6 +74,28 @@ class PaperFeatures:
         ]
         lift, distance = batch.combine(static["lift"], factors), static["distance"] * batch.at_nodes(batch.extent)
         return Encoded(torch.cat(inputs), torch.ones_like(static["area"]), lift, distance[None])
+
+
+@dataclass(frozen=True)
+class PaperFeatures(PaperInputs):
+    """The paper names no scaling, and learning stalls without one. This brings everything to about unit size."""
+
+    def encode(self, batch: Batch, progress: Progress) -> Encoded:
+        inputs, weights, lift, distance, _ = super().encode(batch, progress)
+        dim, strain = len(lift), batch.at_nodes(batch.yield_strain)
+        position, fixed, moved, traction, plastic, peeq, back = inputs.split(
+            [dim, 2 * dim + 4, dim, dim, 2 * dim, 1, 2 * dim]
+        )
+        scaled = [
+            4 * position - 2,
+            fixed,
+            moved / strain,
+            20 * traction,
+            plastic / strain,
+            peeq / (8 * strain),
+            40 * back,
+        ]
+        return Encoded(torch.cat(scaled), weights, lift, 4 * strain * distance)
 
 
 def nodal_surface(problem: Problem, batch: Batch) -> Float[Tensor, " node"]:

@@ -1,7 +1,6 @@
 """The paper's inputs, with the load and the nearest free surface shown to every node. None knows of equilibrium.
 
 In the paper's own inputs only the supported nodes see the load, and attention must first learn to carry it inwards.
-On paths that go in every direction, that takes far more updates than a CPU affords.
 """
 
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from torch import Tensor
 
 from plasolver.mechanics.problem import Problem
 from plasolver.operators.batch import Batch, Progress
-from plasolver.operators.features import Encoded, PaperFeatures
+from plasolver.operators.features import Encoded, PaperInputs
 from plasolver.operators.lift import distance_to_free_surface
 
 # The peak of the distance function between two opposite supports, so that outputs have the same size without it.
@@ -21,7 +20,7 @@ LAYER = 0.15
 
 
 @dataclass(frozen=True)
-class PointwiseFeatures(PaperFeatures):
+class PointwiseFeatures(PaperInputs):
     """The load is the mean of the lift and of the traction, and the network's outputs multiply it.
 
     Without `faded` the supports are imposed strongly: the output is overwritten there, and no distance function acts.

@@ -108,13 +108,12 @@ def _log(config: Config, folder: Path, settings: dict[str, Any], findings: Seque
             for index, row in enumerate(finding.rows):
                 logger.log_metrics({f"{finding.name}/{k}": v for k, v in row.items() if not isinstance(v, str)}, index)
     logger.finalize("success")
-    if isinstance(logger, SafeWandbLogger) and logger.experiment is not None:
-        with logger._guarded():
-            logger.experiment.finish()
+    if isinstance(logger, SafeWandbLogger):
+        logger.close(succeeded=True)
 
 
 def _log_to_wandb(logger: SafeWandbLogger, folder: Path, finding: Finding) -> None:
     data = [[row.get(column) for column in finding.columns] for row in finding.rows]
-    logger._try("log_table", finding.name, finding.columns, data)
+    logger.log_table(finding.name, finding.columns, data)
     if finding.figure:
         logger.log_image(f"{finding.name}_plot", [str(folder / f"{finding.name}.png")])

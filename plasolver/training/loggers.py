@@ -52,6 +52,9 @@ class SafeWandbLogger(WandbLogger):
     def log_image(self, key: str, images: list[Any], step: int | None = None, **kwargs: Any) -> None:
         self._try("log_image", key, images, step, **kwargs)
 
+    def log_table(self, *arguments: Any, **keywords: Any) -> None:
+        self._try("log_table", *arguments, **keywords)
+
     @property
     def experiment(self) -> Any:
         if not self.failed:
@@ -59,13 +62,13 @@ class SafeWandbLogger(WandbLogger):
                 return super().experiment
         return None
 
-    def close(self, model: Path | None) -> None:
-        """End the W&B run. When online, a finished `model` becomes an artifact."""
+    def close(self, succeeded: bool, model: Path | None = None) -> None:
+        """End the W&B run. When online, the `model` of one that succeeded becomes an artifact."""
         if self._experiment is not None:
             with self._guarded():
-                if model and not self.failed and not self._experiment.offline:
+                if succeeded and model and not self.failed and not self._experiment.offline:
                     self._experiment.log_artifact(model, name=f"model-{self._experiment.id}", type="model")
-                self._experiment.finish(exit_code=0 if model else 1)
+                self._experiment.finish(exit_code=0 if succeeded else 1)
 
 
 def make_logger(config: Mapping[str, Any], folder: Path, run_id: str) -> Logger:

@@ -83,7 +83,7 @@ def _train(config: Config, generator: Generator, trainer: Trainer, module: Opera
         run = _finish(config, generator, trainer, module, monitor, folder)
     finally:
         if isinstance(logger, SafeWandbLogger):
-            logger.close(folder / "model.pt" if run else None)
+            logger.close(run is not None, folder / "model.pt")
     return run
 
 

@@ -63,7 +63,7 @@ def test_a_failure_of_wandb_does_not_end_training(quick, no_report, monkeypatch,
 @pytest.mark.parametrize("offline", [True, False])
 def test_the_model_is_an_artifact_only_when_online(offline, tmp_path):
     run = Mock(offline=offline)
-    SafeWandbLogger(experiment=run).close(tmp_path / "model.pt")
+    SafeWandbLogger(experiment=run).close(True, tmp_path / "model.pt")
     assert (run.log_artifact.call_count, run.finish.call_count) == (not offline, 1)
 
 
