@@ -43,7 +43,7 @@ class PhysicsAttention(nn.Module):
         temperature, by_head = math.log(2) * self.temperature.clamp(min=LOWEST_TEMPERATURE), (self.heads, -1)
         matrix, bias = self.to_slice.weight / temperature, self.to_slice.bias[:, None] / temperature
         if not self.folded:
-            return lambda x: softmax2(torch.baddbmm(bias, matrix, dense(self.to_place, x).T.unflatten(0, by_head)))
+            return lambda x: softmax2((matrix @ dense(self.to_place, x).T.unflatten(0, by_head)).add_(bias))
         bias = (bias + matrix @ self.to_place.bias.view(self.heads, -1, 1)).flatten(0, 1)
         whole = (matrix @ self.to_place.weight.unflatten(0, by_head)).flatten(0, 1)
         return lambda x: torch.addmm(math.log(2) * bias, whole, x.T, alpha=math.log(2)).unflatten(0, by_head).softmax(1)

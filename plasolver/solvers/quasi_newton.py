@@ -44,7 +44,7 @@ class QuasiNewton:
             pairs: deque[tuple[Vector, Vector, float]] = deque(maxlen=MEMORY)
             norms = [iterate.residual_norm]
             while not (done := test.passes(iterate)) and _keeps_pace(
-                norms, partial(test.target, iterate), _price(system)
+                norms, partial(test.target, iterate), _price(system, tangent)
             ):
                 system.work.iterations += 1
                 direction = _two_loops(system, tangent, pairs, iterate.residual)
@@ -81,10 +81,12 @@ def _two_loops(
     return direction
 
 
-def _price(system: System) -> float:
+def _price(system: System, tangent: Factor | None) -> float:
     """A new tangent and the iterations that follow it, in iterations. Longer columns make factorising dearer."""
     stiffness = system.stiffness
-    return 17 if stiffness.is_small else 14 + stiffness.symbolic.factor_nnz / stiffness.fixed.size / 17
+    if stiffness.is_small:  # its elastic factor is the quicker one to solve with
+        return 17 if tangent else 32
+    return 14 + stiffness.symbolic.factor_nnz / stiffness.fixed.size / 17
 
 
 def _keeps_pace(norms: list[float], target: Callable[[], float], price: float) -> bool:
