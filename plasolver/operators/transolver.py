@@ -21,6 +21,8 @@ LOWEST_TEMPERATURE = 0.05
 EMPTY_SLICE = 1e-5
 # On a CPU the points go through in chunks whose widest activation has this many entries, and so stays in cache.
 CHUNK_ENTRIES = 2**19
+# Beyond this many chunks, the shares are computed twice, since keeping them would take most of the memory.
+MOST_KEPT_CHUNKS = 64
 
 
 class PhysicsAttention(nn.Module):
@@ -83,15 +85,18 @@ class Block(nn.Module):
     def forward(self, chunks: Sequence[Points], weights: Sequence[Tensor], problems: Sequence[range]) -> list[Points]:
         """`problems` lists the chunks of each problem."""
         slicer, shares, sums = self.attention.slicer(), [], []
+        keep = torch.is_grad_enabled() or len(chunks) <= MOST_KEPT_CHUNKS
         for chunk, weight in zip(chunks, weights, strict=True):
             x = self.attention_norm(chunk)
-            shares.append(slicer(x))
-            sums.append(self.attention.gather(x, shares[-1], weight))
+            share = slicer(x)
+            sums.append(self.attention.gather(x, share, weight))
+            shares += [share] * keep
         tokens = self.attention.attend(torch.stack([torch.stack([sums[i] for i in own]).sum(0) for own in problems]))
         mixed = []
         for own, own_tokens in zip(problems, tokens, strict=True):
             for index in own:
-                x = chunks[index] + self.attention.spread(own_tokens, shares.pop(0))
+                share = shares.pop(0) if keep else slicer(self.attention_norm(chunks[index]))
+                x = chunks[index] + self.attention.spread(own_tokens, share)
                 mixed.append(x + mlp(self.mlp, self.mlp_norm(x)))
         return mixed
 

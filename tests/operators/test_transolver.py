@@ -65,3 +65,12 @@ def test_a_point_split_in_two_changes_nothing(network):
     weights[:10] = weights[40:] = 0.5
     refined = network(cloud(torch.cat([inputs, inputs[:10]]), weights=weights))
     torch.testing.assert_close(refined[:40], network(cloud(inputs)), atol=1e-4, rtol=0)
+
+
+def test_chunks_change_nothing_whether_their_shares_are_kept_or_not(network):
+    inputs = torch.randn(300, 5)
+    with torch.no_grad():
+        whole = network(cloud(inputs, [100, 200]))
+        for size in (64, 3):
+            network.chunk = size
+            torch.testing.assert_close(network(cloud(inputs, [100, 200])), whole, atol=1e-4, rtol=0)
