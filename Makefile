@@ -22,7 +22,7 @@ train: $(VENV)/.installed ## Generate data, train, test and report: make train C
 	$(BIN)/plasolver train case=$(CASE) $(ARGS)
 
 test: $(VENV)/.dev ## Run the tests
-	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.dev ## Check style, types and the layers of imports
 	$(BIN)/ruff check .
