@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import torch
@@ -15,7 +15,7 @@ from plasolver.mechanics.plasticity import State
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Step
 from plasolver.mechanics.tensors import Nodal, TensorGroup, join_last
-from plasolver.solvers.fused import FusedPass, can_fuse
+from plasolver.solvers.fused import fastest_reach
 from plasolver.solvers.stiffness import Stiffness, Vector
 
 
@@ -83,10 +83,7 @@ class Batch(TensorGroup):
 
     @cached_property
     def reach(self) -> Callable[[Nodal, State], Step]:
-        """`Step.reach` for this body, by the fastest means that its device has. It carries no gradient."""
-        if self.extent.is_cpu and can_fuse(self.body):
-            return FusedPass(self.body)
-        return torch.no_grad()(partial(Step.reach, self.body))
+        return fastest_reach(self.body)
 
     def back_substitute(self, force: Nodal) -> Nodal:
         """The elastic displacement under `force`, with the supports held. It is found on the CPU, in float64."""

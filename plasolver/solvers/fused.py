@@ -1,6 +1,8 @@
 """Strain, return map and internal force in one compiled pass. `Step.reach` is the plain form of the same thing."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import torch
@@ -18,8 +20,11 @@ BLOCK = 256
 compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "arcp", "nsz"})
 
 
-def can_fuse(body: Body) -> bool:
-    return all(type(law) in KINDS for law in body.material.laws)
+def fastest_reach(body: Body) -> Callable[[Nodal, State], Step]:
+    """`Step.reach` for `body`, with no gradient: fused if it is on a CPU and each of its laws has a kernel."""
+    if body.basis.weights.is_cpu and all(type(law) in KINDS for law in body.material.laws):
+        return FusedPass(body)
+    return torch.no_grad()(partial(Step.reach, body))
 
 
 class FusedPass:

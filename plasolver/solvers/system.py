@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -12,7 +12,7 @@ from jaxtyping import Float
 from plasolver.mechanics.plasticity import State
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Step
-from plasolver.solvers.fused import FusedPass, can_fuse
+from plasolver.solvers.fused import fastest_reach
 from plasolver.solvers.stiffness import Factor, Stiffness, Vector
 
 Load = Float[np.ndarray, " channel"]
@@ -50,11 +50,11 @@ class Work:
 
 
 class System:
-    def __init__(self, problem: Problem, fused: bool = True) -> None:
+    def __init__(self, problem: Problem) -> None:
         self.body, self.loading, self.work = problem.body, problem.loading, Work()
         self.points = problem.mesh.points
         self.fixed = np.flatnonzero(self.loading.fixed)
-        self.reach = FusedPass(self.body) if fused and can_fuse(self.body) else partial(Step.reach, self.body)
+        self.reach = fastest_reach(self.body)
         self._prescribed = self.loading.displacement.reshape(len(self.loading.channels), -1)[:, self.fixed]
         self._forces = self.loading.force.reshape(len(self.loading.channels), -1)
         self._is_forced = self._forces.any()
