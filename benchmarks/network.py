@@ -8,7 +8,6 @@ from benchmarks.measure import fastest, show
 from benchmarks.problems import plate, solve, warm_up
 from benchmarks.published import PublishedTransolver
 from plasolver.operators.cloud import Cloud
-from plasolver.operators.dense import dense
 from plasolver.operators.operator import Operator
 from plasolver.operators.transolver import Transolver
 
@@ -40,7 +39,7 @@ def _compare(device: str) -> None:
             "published backward": lambda: published(inputs).sum().backward(),
             "backward": lambda: network(cloud).sum().backward(),
             "torch product": quiet(lambda: layer(square)),
-            "own product": quiet(lambda: dense(layer, square)),
+            "own product": quiet(lambda: layer(square)),
         },
         rounds=5,
     )

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from plasolver.mechanics.body import Body
 from plasolver.mechanics.plasticity import Response, State
+from plasolver.mechanics.solution import Step
 from plasolver.mechanics.tensors import Nodal, contract, deviator, trace
 
 
@@ -23,7 +24,7 @@ class Energies(NamedTuple):
         return self.elastic.sum() + self.plastic.sum() + self.hardening.sum() - self.external.sum()
 
 
-def energies(body: Body, before: State, response: Response, displacement: Nodal, force: Nodal) -> Energies:
+def energies(body: Body, before: State, response: Response | Step, displacement: Nodal, force: Nodal) -> Energies:
     """The terms of the step from `before` to `response`.
 
     We is the elastic energy, and Wp the work of the final stress on the plastic increment. Wh is the stored energy,
@@ -33,7 +34,7 @@ def energies(body: Body, before: State, response: Response, displacement: Nodal,
     material, stress, after = body.material, response.stress, response.state
     shearing, flow = deviator(stress), after.plastic_strain - before.plastic_strain
     elastic = trace(stress).square() / (18 * material.bulk) + contract(shearing, shearing) / (4 * material.shear)
-    isotropic_work = (material.radius(after.peeq) - material.yield_stress) * response.growth
+    isotropic_work = (material.radius(after.peeq) - material.yield_stress) * (after.peeq - before.peeq)
     hardening = material.stored_energy(after) - isotropic_work - contract(material.backstress(after), flow)
     per_cell = body.basis.cell_integral(torch.stack([elastic, contract(stress, flow), hardening]))
     return Energies(per_cell[0], per_cell[1], per_cell[2], (force * displacement).sum(1))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import torch
 from jaxtyping import Bool, Float
@@ -17,6 +17,8 @@ from plasolver.mechanics.solution import Step
 from plasolver.mechanics.tensors import Nodal, TensorGroup, join_last
 from plasolver.solvers.fused import fastest_reach
 from plasolver.solvers.stiffness import Stiffness, Vector
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +86,11 @@ class Batch(TensorGroup):
     @cached_property
     def reach(self) -> Callable[[Nodal, State], Step]:
         return fastest_reach(self.body)
+
+    def once(self, derive: Callable[["Batch"], T]) -> T:
+        """`derive(self)`, kept for the next call. Unlike `static`, it is made on the batch's device, after joining."""
+        kept = vars(self).setdefault("_derived", {})
+        return kept[derive] if derive in kept else kept.setdefault(derive, derive(self))
 
     def back_substitute(self, force: Nodal) -> Nodal:
         """The elastic displacement under `force`, with the supports held. It is found on the CPU, in float64."""

@@ -6,11 +6,15 @@ Because it reads forces in weak form, it gives nearly the same field on every me
 """
 
 import math
-from functools import reduce
+from collections.abc import Sequence
+from functools import cached_property, reduce
 
 import torch
 from jaxtyping import Float
 from torch import Tensor
+
+from plasolver.operators.tiled.far_field import QUOTIENT, SINE, analyse, synthesise
+from plasolver.operators.tiled.tiles import Tiled, Tiles, can_tile
 
 Waves = Float[Tensor, "kind dim mode node"]
 # (lambda + mu) / (lambda + 2 mu) at a Poisson's ratio of 0.3.
@@ -19,7 +23,7 @@ LONGITUDINAL_SHARE = 5 / 7
 
 def waves(position: Float[Tensor, "dim node"], modes: int) -> Waves:
     """Cosines, sines, and sines over x (1 - x), of positions x that run from 0 to 1 across the box."""
-    orders, x = torch.arange(modes, dtype=position.dtype)[:, None], position[:, None]
+    orders, x = torch.arange(modes, dtype=position.dtype, device=position.device)[:, None], position[:, None]
     angles = math.pi * orders * x
     quotient = math.pi * orders * (torch.sinc(orders * x) - (-1) ** orders * torch.sinc(orders * (1 - x)))
     return torch.stack([angles.cos(), angles.sin(), quotient])
@@ -40,16 +44,54 @@ def green(sides: Float[Tensor, " dim"], modes: int) -> Float[Tensor, "band dim d
     return torch.stack([long * whole, (1 - long) * whole])
 
 
-def apply(
-    forces: Float[Tensor, "force dim node"], waves: Waves, green: Float[Tensor, "band dim dim modes"]
-) -> Float[Tensor, "field dim node"]:
-    """Each band of each force's displacement, over x (1 - x), since the operator multiplies by a distance function.
+class Filter:
+    """For the nodes of several problems, `counts` of each, in the precision of `green`.
 
-    Component i is a sine along axis i, and a cosine along the others.
+    It gives each band of each force's displacement, over x (1 - x), since the operator multiplies by a distance
+    function. Component i is a sine along axis i, and a cosine along the others.
     """
-    work = [(forces[:, axis, None] * first) @ others.T for axis, (first, others) in enumerate(_factors(waves, 1))]
-    amplitudes = (green * torch.stack(work, 1).flatten(2)[:, None, None]).sum(3).flatten(0, 1)
-    parts = zip(amplitudes.unflatten(-1, (waves.shape[2], -1)).unbind(1), _factors(waves, 2), strict=True)
+
+    def __init__(
+        self,
+        position: Float[Tensor, "dim node"],
+        green: Float[Tensor, "band dim dim modes problem"],
+        counts: Sequence[int],
+    ) -> None:
+        self.position, self.counts = position.to(green.dtype), list(counts)
+        self.green, self.modes = green.permute(4, 2, 1, 0, 3).contiguous(), round(green.shape[3] ** (1 / len(position)))
+
+    def __call__(self, forces: Float[Tensor, "force dim node"]) -> Float[Tensor, "field dim node"]:
+        given = forces.to(self.green.dtype)
+        return (self.tiled(given) if can_tile(given) else self.plain(given)).to(forces.dtype)
+
+    def plain(self, forces: Float[Tensor, "force dim node"]) -> Float[Tensor, "field dim node"]:
+        own = self._waves.split(self.counts, -1)
+        work = torch.stack([_analyse(*part) for part in zip(own, forces.split(self.counts, -1), strict=True)])
+        return torch.cat([_synthesise(*part) for part in zip(own, self._amplitudes(work), strict=True)], -1)
+
+    def tiled(self, forces: Float[Tensor, "force dim node"]) -> Float[Tensor, "field dim node"]:
+        return synthesise(*self._tiling, self._amplitudes(analyse(*self._tiling, forces)))
+
+    def _amplitudes(self, work: Float[Tensor, "problem dim force modes"]) -> Float[Tensor, "problem dim field modes"]:
+        return (self.green[:, :, :, None] * work[:, :, None, :, None]).sum(1).flatten(2, 3)
+
+    @cached_property
+    def _waves(self) -> Waves:
+        return waves(self.position, self.modes)
+
+    @cached_property
+    def _tiling(self) -> tuple[Tiles, Tiled, int]:
+        tiles = Tiles(self.counts)
+        return tiles, tiles.pack(waves(self.position, 2)[:, :, 1].flatten(0, 1)), self.modes
+
+
+def _analyse(waves: Waves, forces: Float[Tensor, "force dim node"]) -> Float[Tensor, "dim force modes"]:
+    work = [(forces[:, axis, None] * first) @ others.T for axis, (first, others) in enumerate(_factors(waves, SINE))]
+    return torch.stack(work).flatten(2)
+
+
+def _synthesise(waves: Waves, amplitudes: Float[Tensor, "dim field modes"]) -> Float[Tensor, "field dim node"]:
+    parts = zip(amplitudes.unflatten(-1, (waves.shape[2], -1)), _factors(waves, QUOTIENT), strict=True)
     return torch.stack([((part @ others) * first).sum(1) for part, (first, others) in parts], 1)
 
 

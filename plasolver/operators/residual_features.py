@@ -50,7 +50,6 @@ class ResidualFeatures:
             "weights": area / area.mean(),
             "diagonal": batch.body.stiffness_diagonal(),
             "section": problem.thickness * batch.extent ** (basis.dim - 1),
-            "waves": far_field.waves(position.float(), MODES[basis.dim]),
             "green": far_field.green(sides / batch.extent, MODES[basis.dim]).float()[..., None],
         }
         return static | {"inputs": _constant_inputs(problem, batch, static, position, area)}
@@ -62,9 +61,10 @@ class ResidualFeatures:
         trial = batch.reach(base.T.contiguous(), last.state)
         before = batch.external_force(index - 1) if index else last.force
         residuals = (torch.stack([before - last.force, external - trial.force]) * batch.free).mT
-        fields = _far_fields(batch, residuals)
+        far, stiffness = batch.once(_filter), batch.at_nodes(static["section"] * batch.shear)
+        fields = far(residuals / stiffness)
         followed = batch.reach((base + reach * fields[2:].sum(0)).T.contiguous(), last.state)
-        fields = torch.cat([fields, _far_fields(batch, ((external - followed.force) * batch.free).T[None])])
+        fields = torch.cat([fields, far(((external - followed.force) * batch.free).T[None] / stiffness)])
 
         # Sizes are relative to the step's own, so that the number of steps in a path does not matter.
         whole, fresh = ((static["loads"] * static[name][index, :, None]).sum(0) for name in ("increments", "fresh"))
@@ -107,7 +107,7 @@ def _constant_inputs(
     depth = torch.from_numpy(distance_to_free_surface(problem))
     units = torch.eye(2 * basis.dim, dtype=area.dtype)[..., None, None]
     forces = torch.stack([basis.internal_force(unit.expand(-1, *basis.weights.shape)).T for unit in units])
-    shape = far_field.apply((forces / static["section"]).float(), static["waves"], static["green"][..., 0])
+    shape = far_field.Filter(position, static["green"], batch.node_counts)(forces / static["section"])
     empty = 1 - batch.volume / (static["section"] * batch.extent)
     parts = [
         4 * position - 2,
@@ -130,13 +130,5 @@ def _load_measures(batch: Batch, points: Float[Tensor, "dim node"]) -> Float[Ten
     return torch.stack(measures)
 
 
-def _far_fields(batch: Batch, forces: Float[Tensor, "force dim node"]) -> Float[Tensor, "field dim node"]:
-    static = batch.static
-    scaled = (forces / batch.at_nodes(static["section"] * batch.shear)).to(static["waves"].dtype)
-    parts = zip(
-        scaled.split(batch.node_counts, -1),
-        static["waves"].split(batch.node_counts, -1),
-        static["green"].unbind(-1),
-        strict=True,
-    )
-    return torch.cat([far_field.apply(*part) for part in parts], -1).to(forces.dtype)
+def _filter(batch: Batch) -> far_field.Filter:
+    return far_field.Filter(batch.static["positions"], batch.static["green"], batch.node_counts)

@@ -1,8 +1,10 @@
-"""Transolver (Wu et al., 2024): attention among a few tokens that are weighted means over the points."""
+"""Transolver (Wu et al., 2024): attention among a few tokens that are weighted means over the points.
+
+Each module has a plain `forward`, and `tiled`, which is the same function in compiled passes for a CPU.
+"""
 
 import math
-from collections.abc import Callable, Sequence
-from itertools import accumulate, pairwise
+from collections.abc import Sequence
 
 import torch
 from jaxtyping import Float
@@ -11,69 +13,56 @@ from torch.nn import functional
 
 from plasolver.errors import InputError
 from plasolver.operators.cloud import Cloud
-from plasolver.operators.dense import dense, mlp, softmax2
 from plasolver.operators.precision import autocast
+from plasolver.operators.tiled.attention import Attention
+from plasolver.operators.tiled.perceptron import Head, Perceptron
+from plasolver.operators.tiled.tiles import Tiled, Tiles, can_tile
 
 Points = Float[Tensor, "point width"]
-Shares = Float[Tensor, "head slice point"]
 Tokens = Float[Tensor, "problem head slice channel"]
 LOWEST_TEMPERATURE = 0.05
 EMPTY_SLICE = 1e-5
-# On a CPU the points go through in chunks whose widest activation has this many entries, and so stays in cache.
-CHUNK_ENTRIES = 2**19
-# Beyond this many chunks, the shares are computed twice, since keeping them would take most of the memory.
-MOST_KEPT_CHUNKS = 64
 
 
 class PhysicsAttention(nn.Module):
-    """Each head sorts the points softly into slices. The slices' means attend to one another, and are spread back.
-
-    Slicing is linear in the points' features, so the three projections around it can be `folded` to act on the tokens.
-    That is the same function, and cheaper when the heads together have few slices.
-    """
+    """Each head sorts the points softly into slices. The slices' means attend to one another, and are spread back."""
 
     def __init__(self, width: int, heads: int, slices: int) -> None:
         super().__init__()
-        channels = width // heads
-        self.heads, self.folded = heads, heads * slices <= width + slices
+        channels, self.heads = width // heads, heads
         self.to_place, self.to_value, self.to_out = (nn.Linear(width, width) for _ in range(3))
         self.to_slice = nn.Linear(channels, slices)
         self.query, self.key, self.value = (nn.Linear(channels, channels, bias=False) for _ in range(3))
         self.temperature = nn.Parameter(torch.full((heads, 1, 1), 0.5))
 
-    def slicer(self) -> Callable[[Points], Shares]:
-        temperature, by_head = math.log(2) * self.temperature.clamp(min=LOWEST_TEMPERATURE), (self.heads, -1)
-        matrix, bias = self.to_slice.weight / temperature, self.to_slice.bias[:, None] / temperature
-        if not self.folded:
-            return lambda x: softmax2((matrix @ dense(self.to_place, x).T.unflatten(0, by_head)).add_(bias))
-        bias = (bias + matrix @ self.to_place.bias.view(self.heads, -1, 1)).flatten(0, 1)
-        whole = (matrix @ self.to_place.weight.unflatten(0, by_head)).flatten(0, 1)
-        return lambda x: torch.addmm(math.log(2) * bias, whole, x.T, alpha=math.log(2)).unflatten(0, by_head).softmax(1)
-
-    def gather(self, x: Points, shares: Shares, weights: Float[Tensor, " point"]) -> Float[Tensor, "head slice sum"]:
-        """Each slice's weighted sum over these points, and in the last column the sum of the weights."""
-        if self.folded:
-            weighted = shares * weights
-            return torch.cat([weighted @ x, weighted.sum(2, keepdim=True)], 2)
-        values = (self.to_value.weight @ x.T).unflatten(0, (self.heads, -1))
-        return (functional.pad(values, (0, 0, 0, 1), value=1.0) * weights @ shares.mT).mT
-
-    def attend(self, sums: Float[Tensor, "problem head slice sum"]) -> Tokens:
-        tokens, by_head = sums[..., :-1] / (sums[..., -1:] + EMPTY_SLICE), (self.heads, -1)
-        if self.folded:
-            tokens = tokens @ self.to_value.weight.unflatten(0, by_head).mT
-        tokens = tokens + self.to_value.bias.view(self.heads, 1, -1)
-        tokens = functional.scaled_dot_product_attention(self.query(tokens), self.key(tokens), self.value(tokens))
-        return (
-            tokens @ self.to_out.weight.T.unflatten(0, by_head) + self.to_out.bias / self.heads
-            if self.folded
-            else tokens
+    def forward(self, x: Points, weights: Float[Tensor, " point"], counts: Sequence[int]) -> Points:
+        places, values = (
+            projected.unflatten(1, (self.heads, -1)).transpose(0, 1)
+            for projected in (self.to_place(x), functional.linear(x, self.to_value.weight))
         )
+        logits = self.to_slice(places) / self.temperature.clamp(min=LOWEST_TEMPERATURE)
+        shares = logits.softmax(2).split(list(counts), 1)
+        weighted = (functional.pad(values, (0, 1), value=1.0) * weights[:, None]).split(list(counts), 1)
+        sums = torch.stack([share.mT @ own for share, own in zip(shares, weighted, strict=True)])
+        tokens = self.attend(sums[..., :-1], sums[..., -1])
+        spread = torch.cat([share @ own for share, own in zip(shares, tokens, strict=True)], 1)
+        return self.to_out(spread.transpose(0, 1).flatten(1))
 
-    def spread(self, tokens: Float[Tensor, "head slice channel"], shares: Shares) -> Points:
-        if self.folded:
-            return shares.flatten(0, 1).T @ tokens.flatten(0, 1)
-        return self.to_out((tokens.mT @ shares).flatten(0, 1).T)
+    def attend(self, sums: Tokens, masses: Float[Tensor, "problem head slice"]) -> Tokens:
+        tokens = sums / (masses[..., None] + EMPTY_SLICE) + self.to_value.bias.view(self.heads, 1, -1)
+        return functional.scaled_dot_product_attention(self.query(tokens), self.key(tokens), self.value(tokens))
+
+    def tiled(self, tiles: Tiles, x: Tiled, weights: Tiled, norm: nn.LayerNorm) -> Tiled:
+        """`x + self(norm(x))`."""
+        place, sharpness = self.to_place, math.log2(math.e) / self.temperature.clamp(min=LOWEST_TEMPERATURE)
+        parameters = [
+            *(norm.weight, norm.bias),
+            *(torch.cat([place.weight, self.to_value.weight]), functional.pad(place.bias, (0, len(place.bias)))),
+            *(self.to_slice.weight * sharpness, self.to_slice.bias * sharpness[:, 0]),
+            *(self.to_out.weight, self.to_out.bias),
+            *(self.to_value.bias, self.query.weight, self.key.weight, self.value.weight),
+        ]
+        return Attention.apply(tiles, torch.is_grad_enabled(), self.attend, weights, x, *parameters)
 
 
 class Block(nn.Module):
@@ -82,23 +71,13 @@ class Block(nn.Module):
         self.attention_norm, self.attention = nn.LayerNorm(width), PhysicsAttention(width, heads, slices)
         self.mlp_norm, self.mlp = nn.LayerNorm(width), _mlp(width, width)
 
-    def forward(self, chunks: Sequence[Points], weights: Sequence[Tensor], problems: Sequence[range]) -> list[Points]:
-        """`problems` lists the chunks of each problem."""
-        slicer, shares, sums = self.attention.slicer(), [], []
-        keep = torch.is_grad_enabled() or len(chunks) <= MOST_KEPT_CHUNKS
-        for chunk, weight in zip(chunks, weights, strict=True):
-            x = self.attention_norm(chunk)
-            share = slicer(x)
-            sums.append(self.attention.gather(x, share, weight))
-            shares += [share] * keep
-        tokens = self.attention.attend(torch.stack([torch.stack([sums[i] for i in own]).sum(0) for own in problems]))
-        mixed = []
-        for own, own_tokens in zip(problems, tokens, strict=True):
-            for index in own:
-                share = shares.pop(0) if keep else slicer(self.attention_norm(chunks[index]))
-                x = chunks[index] + self.attention.spread(own_tokens, share)
-                mixed.append(x + mlp(self.mlp, self.mlp_norm(x)))
-        return mixed
+    def forward(self, x: Points, weights: Float[Tensor, " point"], counts: Sequence[int]) -> Points:
+        x = x + self.attention(self.attention_norm(x), weights, counts)
+        return x + self.mlp(self.mlp_norm(x))
+
+    def tiled(self, tiles: Tiles, x: Tiled, weights: Tiled) -> Tiled:
+        x = self.attention.tiled(tiles, x, weights, self.attention_norm)
+        return Perceptron.apply(tiles, torch.is_grad_enabled(), x, *self.mlp_norm.parameters(), *self.mlp.parameters())
 
 
 class Transolver(nn.Module):
@@ -111,23 +90,28 @@ class Transolver(nn.Module):
         self.embed, self.offset = _mlp(inputs, width), nn.Parameter(torch.rand(width) / width)
         self.blocks = nn.ModuleList(Block(width, heads, slices) for _ in range(layers))
         self.norm, self.head = nn.LayerNorm(width), nn.Linear(width, outputs)
-        self.chunk = max(256, CHUNK_ENTRIES // max(2 * width, heads * slices))
         # Training starts from the operator without network.
         nn.init.zeros_(self.head.weight)
         nn.init.zeros_(self.head.bias)
 
     def forward(self, cloud: Cloud) -> Float[Tensor, "point output"]:
-        pieces = [-(-count // self.chunk) if cloud.inputs.is_cpu else 1 for count in cloud.counts]
-        sizes = [(count + i) // n for count, n in zip(cloud.counts, pieces, strict=True) for i in range(n)]
-        problems = [range(*ends) for ends in pairwise(accumulate(pieces, initial=0))]
-        chunks, weights = (
-            [mlp(self.embed, x) + self.offset for x in cloud.inputs.split(sizes)],
-            cloud.weights.split(sizes),
-        )
+        return self.tiled(cloud) if can_tile(cloud.inputs) and can_tile(cloud.weights) else self.plain(cloud)
+
+    def plain(self, cloud: Cloud) -> Float[Tensor, "point output"]:
+        x = self.embed(cloud.inputs) + self.offset
         for block in self.blocks:
-            chunks = block(chunks, weights, problems)
+            x = block(x, cloud.weights, cloud.counts)
         with autocast(cloud.inputs.device.type, False):  # rounding the output would spoil the strain
-            return torch.cat([dense(self.head, self.norm(x)) for x in chunks])
+            return self.head(self.norm(x))
+
+    def tiled(self, cloud: Cloud) -> Float[Tensor, "point output"]:
+        tiles, no_norm, (*embed, bias) = Tiles(cloud.counts), [self.offset.new_empty(0)] * 2, self.embed.parameters()
+        x, weights = tiles.pack(cloud.inputs.T), tiles.pack(cloud.weights[None])
+        x = Perceptron.apply(tiles, torch.is_grad_enabled(), x, *no_norm, *embed, bias + self.offset)
+        for block in self.blocks:
+            assert isinstance(block, Block)
+            x = block.tiled(tiles, x, weights)
+        return Head.apply(tiles, x, *self.norm.parameters(), *self.head.parameters()).T
 
 
 def _mlp(inputs: int, width: int) -> nn.Sequential:

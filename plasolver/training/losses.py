@@ -10,7 +10,6 @@ from jaxtyping import Float
 from torch import Tensor
 
 from plasolver.errors import InputError
-from plasolver.mechanics.plasticity import Response
 from plasolver.mechanics.potential import energies, with_gradient
 from plasolver.mechanics.solution import Step
 from plasolver.mechanics.tensors import Nodal, contract
@@ -34,13 +33,8 @@ class Increment:
         return self.prediction.displacement
 
     @cached_property
-    def response(self) -> Response:
-        return self.batch.body.respond(self.displacement.detach(), self.before.step.state)
-
-    @cached_property
     def step(self) -> Step:
-        force = self.batch.body.basis.internal_force(self.response.stress)
-        return Step(self.displacement.detach(), force, self.response.stress, self.response.state)
+        return self.batch.reach(self.displacement.detach(), self.before.step.state)
 
     @cached_property
     def external_force(self) -> Nodal:
@@ -54,7 +48,7 @@ class Increment:
     def energies(self) -> Float[Tensor, "4 problem"]:
         """We, Wp, Wh and Wext."""
         batch, state = self.batch, self.before.step.state
-        *internal, external = energies(batch.body, state, self.response, self.step.displacement, self.external_force)
+        *internal, external = energies(batch.body, state, self.step, self.step.displacement, self.external_force)
         return torch.cat([batch.sum_cells(torch.stack(internal)), batch.sum_nodes(external)[None]])
 
     @cached_property
@@ -62,7 +56,7 @@ class Increment:
         """The size that the operator names; else that of the elastic strain, and at least the yield strain's."""
         if self.prediction.squared_strain is not None:
             return self.prediction.squared_strain
-        stress = self.response.stress
+        stress = self.step.stress
         return self.batch.yield_strain**2 + self.batch.mean(contract(stress, stress)) / (2 * self.batch.shear) ** 2
 
     @property

@@ -29,7 +29,7 @@ def test_far_field_is_the_displacement_of_a_sliding_box():
     """A body force of sin(pi x) along x, with mu = 1 and nu = 0.3, moves the box by sin(pi x) / (3.5 pi^2)."""
     x = (torch.cartesian_prod(*[torch.arange(50.0)] * 2).T + 0.5) / 50
     force = torch.stack([torch.sin(torch.pi * x[0]), 0 * x[0]]) / 2500
-    field = far_field.apply(force[None], far_field.waves(x, 20), far_field.green(torch.ones(2), 20)).sum(0)
+    field = far_field.Filter(x, far_field.green(torch.ones(2), 20)[..., None], [2500])(force[None]).sum(0)
     torch.testing.assert_close(field * x * (1 - x), 2500 * force / (3.5 * torch.pi**2), atol=2e-5, rtol=0)
 
 

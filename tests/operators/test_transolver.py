@@ -7,7 +7,7 @@ from plasolver.operators.operator import Operator
 from plasolver.operators.transolver import Transolver
 from tests.samples import METHODS
 
-SIZES = {"folded": (2, 32, 2, 8), "plain": (2, 32, 4, 32)}
+SIZES = {"even": (2, 32, 2, 8), "odd": (2, 21, 3, 7)}
 
 
 @pytest.fixture(params=SIZES)
@@ -15,7 +15,6 @@ def network(request):
     torch.manual_seed(0)
     network = Transolver(5, 3, *SIZES[request.param])
     torch.nn.init.normal_(network.head.weight)
-    assert network.blocks[0].attention.folded == (request.param == "folded")
     return network
 
 
@@ -33,10 +32,11 @@ def test_the_papers_network_has_the_papers_size():
     assert sum(weight.numel() for weight in operator.parameters()) == 746_674
 
 
+@pytest.mark.parametrize("path", ["plain", "tiled"])
 @pytest.mark.parametrize("points", [50, 5000])
-def test_it_is_the_published_function_with_the_same_gradients(network, points):
+def test_it_is_the_published_function_with_the_same_gradients(network, points, path):
     inputs, weights = torch.randn(points, 5), list(network.parameters())
-    ours, published = network(cloud(inputs)), PublishedTransolver(network)(inputs)
+    ours, published = getattr(network, path)(cloud(inputs)), PublishedTransolver(network)(inputs)
     torch.testing.assert_close(ours, published, atol=2e-4, rtol=0)
     for mine, theirs in zip(
         *(torch.autograd.grad(out.square().mean(), weights) for out in (ours, published)), strict=True
@@ -65,12 +65,3 @@ def test_a_point_split_in_two_changes_nothing(network):
     weights[:10] = weights[40:] = 0.5
     refined = network(cloud(torch.cat([inputs, inputs[:10]]), weights=weights))
     torch.testing.assert_close(refined[:40], network(cloud(inputs)), atol=1e-4, rtol=0)
-
-
-def test_chunks_change_nothing_whether_their_shares_are_kept_or_not(network):
-    inputs = torch.randn(300, 5)
-    with torch.no_grad():
-        whole = network(cloud(inputs, [100, 200]))
-        for size in (64, 3):
-            network.chunk = size
-            torch.testing.assert_close(network(cloud(inputs, [100, 200])), whole, atol=1e-4, rtol=0)
