@@ -25,12 +25,14 @@ T = TypeVar("T")
 class Batch(TensorGroup):
     """`static` holds what an operator computes once per problem, with nodes, cells or problems on the last axis.
 
+    `places` set the problems side by side, each at unit size, which is all that a factorisation needs of geometry.
     `solve_elastic` lends the batch a factorisation of the elastic stiffness. Without it, one is made if it is needed.
     """
 
     body: Body
     node_counts: tuple[int, ...]
     cell_counts: tuple[int, ...]
+    places: Float[Tensor, "dim node"]
     factors: Float[Tensor, "step channel problem"]
     free: Bool[Tensor, "node dim"]
     prescribed: Float[Tensor, "channel dim node"]
@@ -52,6 +54,7 @@ class Batch(TensorGroup):
             body=body,
             node_counts=(len(mesh.points),),
             cell_counts=(len(mesh.cells),),
+            places=torch.from_numpy((mesh.points - mesh.points.min(0)).T / mesh.extent),
             factors=torch.from_numpy(loading.factors)[..., None],
             free=torch.from_numpy(~loading.fixed),
             prescribed=torch.from_numpy(loading.displacement).mT.contiguous(),
@@ -74,6 +77,7 @@ class Batch(TensorGroup):
             body=Body.join([part.body for part in parts]),
             node_counts=tuple(part.node_counts[0] for part in parts),
             cell_counts=tuple(part.cell_counts[0] for part in parts),
+            places=join_last([part.places + 2 * index for index, part in enumerate(parts)]),
             free=torch.cat([part.free for part in parts]),
             static={name: join_last([part.static[name] for part in parts]) for name in parts[0].static},
             **tensors,
@@ -102,7 +106,7 @@ class Batch(TensorGroup):
         if self.solve_elastic:
             return self.solve_elastic
         body = self.body.to("cpu").cast(torch.float64)
-        return Stiffness(body.basis, ~self.free.cpu().numpy()).elastic_factor(body).solve
+        return Stiffness(body.basis, ~self.free.cpu().numpy(), self.places.T.cpu().numpy()).elastic_factor(body).solve
 
     def combine(
         self, patterns: Float[Tensor, "channel dim node"], factors: Float[Tensor, "channel problem"]

@@ -12,7 +12,8 @@ from plasolver.mechanics.solution import Step
 from plasolver.mechanics.tensors import Nodal, deviator
 from plasolver.operators.batch import Batch
 from plasolver.operators.steering import NEGLIGIBLE
-from plasolver.solvers.fused import BLOCK, add_force, average_dilatation, compiled
+from plasolver.solvers.compiling import compiled
+from plasolver.solvers.fused_basis import BLOCK, add_force, average_dilatation
 
 # What is kept for each component at a point, and for each point.
 DEFECT, MOVED, LOAD, DIRECTION, STRAIN, ASSUMED = range(6)

@@ -7,9 +7,9 @@ from functools import partial
 
 from plasolver.errors import ConvergenceError
 from plasolver.mechanics.plasticity import State
+from plasolver.solvers.cholesky import ROUGH
 from plasolver.solvers.line_search import line_search
 from plasolver.solvers.newton import Newton
-from plasolver.solvers.simplicial import ROUGH
 from plasolver.solvers.starts import repeated_share
 from plasolver.solvers.stiffness import Factor, Vector
 from plasolver.solvers.system import Iterate, Load, System
@@ -21,6 +21,7 @@ STRETCH = 1.35
 MOST_FACTORISATIONS = 40
 # The rate of convergence is judged over this many iterations.
 WINDOW = 3
+PRICE = 18
 
 
 class QuasiNewton:
@@ -44,7 +45,7 @@ class QuasiNewton:
             pairs: deque[tuple[Vector, Vector, float]] = deque(maxlen=MEMORY)
             norms = [iterate.residual_norm]
             while not (done := test.passes(iterate)) and _keeps_pace(
-                norms, partial(test.target, iterate), _price(system, tangent)
+                norms, partial(test.target, iterate), _price(system)
             ):
                 system.work.iterations += 1
                 direction = _two_loops(system, tangent, pairs, iterate.residual)
@@ -81,12 +82,10 @@ def _two_loops(
     return direction
 
 
-def _price(system: System, tangent: Factor | None) -> float:
-    """A new tangent and the iterations that follow it, in iterations. Longer columns make factorising dearer."""
-    stiffness = system.stiffness
-    if stiffness.is_small:  # its elastic factor is the quicker one to solve with
-        return 17 if tangent else 32
-    return 14 + stiffness.symbolic.factor_nnz / stiffness.fixed.size / 17
+def _price(system: System) -> float:
+    """A new tangent and the iterations that follow it, in iterations. Larger fronts make factorising dearer."""
+    structure = system.stiffness.structure
+    return PRICE + structure.operations / max(structure.entries, 1) / 40
 
 
 def _keeps_pace(norms: list[float], target: Callable[[], float], price: float) -> bool:

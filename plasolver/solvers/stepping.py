@@ -2,20 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from plasolver.errors import ConvergenceError
 from plasolver.mechanics.solution import Step
+from plasolver.solvers.lapack import blas_threads
 from plasolver.solvers.newton import Iteration
 from plasolver.solvers.starts import Past, Start, blended
 from plasolver.solvers.system import Iterate, Load, System
 from plasolver.solvers.tolerance import ResidualTest
 
 SMALLEST_CUT = 1 / 64
-_thread_pools = cache(ThreadpoolController)
 
 
 def march(system: System, iteration: Iteration, start: Start = blended, tolerance: float = 1e-8) -> Iterator[Step]:
@@ -23,8 +21,7 @@ def march(system: System, iteration: Iteration, start: Start = blended, toleranc
     rest, no_load = system.at_rest(), np.zeros(len(system.loading.channels))
     past, largest_force = Past(0, rest, no_load, rest.displacement, no_load), 0.0
     for load in system.loading.factors:
-        # These vectors are too short for BLAS threads, whose waiting would take the cores from everything else.
-        with np.errstate(all="ignore"), _thread_pools().limit(limits=1, user_api="blas"):
+        with np.errstate(all="ignore"), blas_threads(1):
             last = _advance(system, iteration, start, past, load, ResidualTest(system, tolerance, largest_force))
         past = Past(past.done + 1, last, load, last.displacement - past.last.displacement, load - past.load)
         largest_force = max(largest_force, last.force_norm)

@@ -1,13 +1,10 @@
 """The stiffness matrix: its pattern and symbolic factorisation once, its values and Cholesky factor on demand."""
 
 from contextlib import suppress
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 import psutil
-import rslab
-import torch
 from jaxtyping import Bool, Float
 from scipy.sparse import csc_array, csr_array, eye_array, tril
 from torch import Tensor
@@ -16,40 +13,31 @@ from plasolver.errors import ConvergenceError, InputError
 from plasolver.mechanics.basis import Basis
 from plasolver.mechanics.body import Body
 from plasolver.mechanics.solution import Step
-from plasolver.solvers.fused import compiled, component_of
+from plasolver.solvers.cholesky import Cholesky, Structure
+from plasolver.solvers.compiling import compiled
+from plasolver.solvers.dissection import dissect
+from plasolver.solvers.fused_basis import component_of
 from plasolver.solvers.multigrid import Multigrid
-from plasolver.solvers.simplicial import SimplicialCholesky
 
 Vector = Float[np.ndarray, " unknown"]
 SINGULAR_PIVOT = 1e-13
 # Of the memory. The solver holds an elastic and a tangent factor, and needs room to make one.
 FACTOR_SHARE = 0.2
-# Up to these numbers of unknowns, by dimension, a simplicial elastic factor repays its slower factorisation.
-SMALL = {2: 300_000, 3: 6_000}
 
 
 class Stiffness:
     """Unknown `node * dim + axis` has one row. A prescribed unknown is coupled to no other, and has a unit diagonal."""
 
     def __init__(
-        self, basis: Basis, fixed: Bool[np.ndarray, "node dim"], points: Float[np.ndarray, "node dim"] | None = None
+        self, basis: Basis, fixed: Bool[np.ndarray, "node dim"], points: Float[np.ndarray, "node dim"]
     ) -> None:
-        """With the nodes' `points`, multigrid takes the place of a factor that is too large for the machine."""
-        self.basis, self.fixed = basis, fixed.ravel()
+        """Multigrid takes the place of a factor that is too large for the machine."""
+        self.basis, self.fixed, self.points = basis, fixed.ravel(), points
         unknowns = basis.cells.numpy().T[:, :, None] * basis.dim + np.arange(basis.dim)
         self.unknowns = np.where(self.fixed[unknowns], -1, unknowns).reshape(len(unknowns), -1)
         self.pattern = _lower_pattern(self.unknowns, self.fixed.size)
-        self.is_small = self.fixed.size <= SMALL[basis.dim]
-        fits = self.is_small or 8 * self.symbolic.factor_nnz <= FACTOR_SHARE * psutil.virtual_memory().total
-        self._points = None if fits else points
-
-    @cached_property
-    def symbolic(self) -> rslab.LdltSymbolic:
-        return rslab.analyze(self.pattern, path="ldlt", threads=torch.get_num_threads())
-
-    @property
-    def is_direct(self) -> bool:
-        return self._points is None
+        self.structure = Structure(dissect(basis.cells.numpy().T, points), ~fixed, self.pattern)
+        self.is_direct = 8 * self.structure.entries <= FACTOR_SHARE * psutil.virtual_memory().total
 
     def assemble(self, tangent: Float[Tensor, "component component point cell"]) -> csc_array:
         """The lower triangle of the sum over cells of B^T `tangent` B."""
@@ -63,7 +51,7 @@ class Stiffness:
         rest = Step.at_rest(body)
         matrix = self.assemble(body.tangent(body.respond(rest.displacement, rest.state)))
         with suppress(RuntimeError, ValueError):
-            factor = SimplicialCholesky(matrix) if self.is_small else self.factorise(matrix)
+            factor = self.factorise(matrix)
             if factor.smallest_pivot > SINGULAR_PIVOT:
                 return factor
         raise InputError(
@@ -72,12 +60,10 @@ class Stiffness:
         )
 
     def factorise(self, matrix: csc_array) -> "Factor":
-        if self._points is not None:
-            return Multigrid(matrix, self._points, self.fixed)
-        try:
-            return Cholesky(self.symbolic.factor(matrix.data))
-        except (RuntimeError, ValueError) as error:
-            raise ConvergenceError(f"the stiffness matrix is singular ({error})") from None
+        factor = Cholesky(self.structure, matrix) if self.is_direct else Multigrid(matrix, self.points, self.fixed)
+        if not factor.smallest_pivot > 0:
+            raise ConvergenceError("the stiffness matrix is singular")
+        return factor
 
 
 class Factor(Protocol):
@@ -87,20 +73,6 @@ class Factor(Protocol):
 
     def solve(self, force: Vector, accuracy: float = ...) -> Vector:
         """`accuracy` is the relative residual that will do."""
-
-
-class Cholesky:
-    """A supernodal LDL^T factorisation: Cholesky's, without the square roots."""
-
-    def __init__(self, handle: rslab.Ldlt) -> None:
-        self._handle = handle
-
-    @property
-    def smallest_pivot(self) -> float:
-        return self._handle.diagnostics()["numeric"]["min_pivot"]
-
-    def solve(self, force: Vector, accuracy: float = 0.0) -> Vector:
-        return self._handle.solve(force)
 
 
 def _lower_pattern(unknowns: np.ndarray, size: int) -> csc_array:

@@ -12,8 +12,8 @@ from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.problem import Problem
 from plasolver.operators.batch import Progress
 from plasolver.operators.hybrid import Hybrid
+from plasolver.solvers.cholesky import ROUGH
 from plasolver.solvers.newton import Newton
-from plasolver.solvers.simplicial import ROUGH
 from plasolver.solvers.stepping import march
 from plasolver.solvers.system import System
 

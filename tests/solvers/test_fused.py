@@ -51,15 +51,3 @@ def test_tangent_agrees_with_finite_differences(options):
     equation, at = system.equation(state, problem.loading.factors[0]), second.numpy().ravel()
     slope = (equation(at + 1e-9 * direction).residual - equation(at - 1e-9 * direction).residual) / 2e-9
     np.testing.assert_allclose((lower + np.tril(lower, -1).T) @ direction, slope, atol=2e-6 * np.abs(slope).max())
-
-
-@pytest.mark.parametrize("problem", [plate, lambda: cantilever("hex8"), lambda: cantilever("quad8")])
-def test_both_factorisations_agree_with_a_dense_solve(problem):
-    system = System(problem())
-    rest = system.at_rest().step
-    matrix = system.stiffness.assemble(system.body.tangent(system.body.respond(rest.displacement, rest.state)))
-    force, lower = np.random.default_rng(0).normal(size=matrix.shape[0]), matrix.toarray()
-    for factor in (system.elastic_factor, system.stiffness.factorise(matrix)):
-        np.testing.assert_allclose(
-            factor.solve(force), np.linalg.solve(lower + np.tril(lower, -1).T, force), atol=1e-12
-        )

@@ -90,9 +90,7 @@ def test_a_rigid_motion_converges_to_no_stress(solver):
     assert solution.mises.max() < 1e-9
 
 
-@pytest.mark.parametrize("small", [0, 100])
-def test_a_hinge_is_refused(small, monkeypatch):
-    monkeypatch.setattr(stiffness, "SMALL", {2: small})
+def test_a_hinge_is_refused():
     points = [[0, 0], [1, 0], [1, 1], [0, 1], [2, 1], [2, 2], [1, 2]]
     problem = Problem(Mesh(points, [[0, 1, 2, 3], [2, 4, 5, 6]]), Material(1, 0.3, 1), [Displacement({"x": 0}, 0, 0)])
     with pytest.raises(InputError, match="hinge"):
@@ -111,6 +109,5 @@ def test_substeps_are_equal_increments_with_results_for_each_row():
 def test_multigrid_takes_over_when_a_factor_would_not_fit(problem, monkeypatch):
     direct = solve(problem())
     monkeypatch.setattr(stiffness, "FACTOR_SHARE", 0)
-    monkeypatch.setattr(stiffness, "SMALL", {2: 0, 3: 0})
     monkeypatch.setattr(stiffness, "Cholesky", None)
     np.testing.assert_allclose(solve(problem()).mises, direct.mises, rtol=1e-5)

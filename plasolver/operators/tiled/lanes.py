@@ -10,14 +10,15 @@ from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
+from plasolver.solvers.compiling import compiler
+
 LANES = 64
 FLOAT, INTEGER = ir.FloatType(), ir.IntType(32)
 ROW, BITS = ir.VectorType(FLOAT, LANES), ir.VectorType(INTEGER, LANES)
 Lanes = Any
 # A kernel allocates nothing, so it counts no references: threads would fight over the counters.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-kernel = njit(cache=True, nogil=True, **_OPTIONS)
-helper = njit(**_OPTIONS)
+_OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
+kernel, helper = compiler(**_OPTIONS), njit(error_model="numpy", **_OPTIONS)
 instruction: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
