@@ -8,7 +8,7 @@ from importlib import import_module
 import torch
 
 DEFAULT = ("startup", "solver", "solid", "growth", "network", "training", "ranks", "store", "tradeoff")
-SLOW = ("million", "accuracy", "gates")
+SLOW = ("alternatives", "million", "accuracy", "gates")
 
 
 def main() -> None:

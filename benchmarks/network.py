@@ -11,12 +11,19 @@ from plasolver.operators.cloud import Cloud
 from plasolver.operators.operator import Operator
 from plasolver.operators.transolver import Transolver
 
-NODES, STEPS = 10_000, 20
+NODES, STEPS, SIDE = 10_000, 10, 2048
 SIZE = {"layers": 6, "width": 128, "heads": 8, "slices": 64}
+quiet: Callable[[Callable[[], object]], Callable[[], object]] = torch.no_grad()
 
 
 def paper_operator(features: str) -> Operator:
     return Operator(2, {"kind": "direct", "features": features}, {"kind": "transolver", **SIZE})
+
+
+def paper_network(device: str) -> tuple[Transolver, Cloud]:
+    network, inputs = Transolver(23, 2, **SIZE).to(device), torch.randn(NODES, 23, device=device)
+    torch.nn.init.normal_(network.head.weight)
+    return network, Cloud(inputs, inputs[:, :2], torch.ones_like(inputs[:, 0]), [NODES])
 
 
 def run() -> None:
@@ -26,32 +33,37 @@ def run() -> None:
 
 
 def _compare(device: str) -> None:
-    network = Transolver(23, 2, **SIZE).to(device)
-    published, inputs = PublishedTransolver(network), torch.randn(NODES, 23, device=device)
-    cloud = Cloud(inputs, inputs[:, :2], torch.ones_like(inputs[:, 0]), [NODES])
+    (network, cloud), products = paper_network(device), _products(device)
+    published = PublishedTransolver(network)
     operator, problem = paper_operator("residual").to(device), plate(NODES, steps=STEPS)
-    layer, square = torch.nn.Linear(2048, 2048, device=device), torch.randn(2048, 2048, device=device)
-    quiet: Callable[[Callable[[], object]], Callable[[], object]] = torch.no_grad()
     times = fastest(
         {
-            "published forward": quiet(lambda: published(inputs)),
+            "published forward": quiet(lambda: published(cloud.inputs)),
             "forward": quiet(lambda: network(cloud)),
-            "published backward": lambda: published(inputs).sum().backward(),
+            **products,
+            "published backward": lambda: published(cloud.inputs).sum().backward(),
             "backward": lambda: network(cloud).sum().backward(),
-            "torch product": quiet(lambda: layer(square)),
-            "own product": quiet(lambda: layer(square)),
+            "solve": lambda: solve(problem, method="operator", model=operator),
         },
         rounds=5,
     )
-    step = solve(problem, method="operator", model=operator).summary.seconds / STEPS
     rows: list[tuple[str, float, float]] = [
         ("forward", times["published forward"], times["forward"]),
         ("forward and backward", times["published backward"], times["backward"]),
-        ("a step of `solve`, against the published forward", times["published forward"], step),
+        ("a step of `solve`, against the published forward", times["published forward"], times["solve"] / STEPS),
     ]
     show([device, "published, s", "ours, s", "ratio"], [[*row, row[1] / row[2]] for row in rows])
     width, slices = SIZE["width"], SIZE["slices"]
     operations = 2 * NODES * (SIZE["layers"] * (7 * width**2 + 3 * width * slices) + 2 * width * (23 + width + 1))
-    best = 2 * 2048**3 / min(times["torch product"], times["own product"])
+    best = 2 * SIDE**3 / min(times[name] for name in products)
     share = operations / times["forward"] / best
     print(f"The forward pass reaches {share:.0%} of the best rate, {best / 1e9:.0f} GFLOP/s.\n")
+
+
+def _products(device: str) -> dict[str, Callable[[], object]]:
+    """A large square product, by each library that torch has for it."""
+    square = torch.randn(SIDE, SIDE, device=device)
+    products: dict[str, Callable[[], object]] = {"torch": lambda: square @ square}
+    if square.is_cpu and torch.backends.mkldnn.is_available():
+        products["oneDNN"] = lambda: torch.ops.mkldnn._linear_pointwise(square, square, None, "none", [], "")
+    return products

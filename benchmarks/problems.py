@@ -28,4 +28,6 @@ def solve(problem: Problem, **options: Any) -> Solution:
 
 
 def warm_up() -> None:
-    load_kernels(hybrid=True)
+    for name in ("general", "m_g_p_n_direct"):
+        load_kernels(plasolver.load_model(name).method)
+    load_kernels(None)

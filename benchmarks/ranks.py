@@ -1,13 +1,15 @@
 """Two DDP ranks against one, a thread each. It needs two idle cores."""
 
+import json
 import os
 import subprocess
 import sys
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 
 from benchmarks.measure import show
-from benchmarks.training import SCALES, UNSCORED, increments_per_second
+from benchmarks.training import SCALES, UNSCORED
 
 
 def run() -> None:
@@ -28,4 +30,5 @@ def _rate(folder: Path, ranks: int) -> float:
         f"run.dir={folder / str(ranks)}",
     ]
     subprocess.run(command, check=True, capture_output=True, env=os.environ | {"OMP_NUM_THREADS": "1"})
-    return increments_per_second(folder / str(ranks))
+    rows = json.loads((folder / str(ranks) / "curves.json").read_text())["rows"]
+    return median(row["train/increments_per_second"] for row in rows[1:])  # the first holds the start-up

@@ -1,5 +1,6 @@
 """What every kind of operator does with its network."""
 
+from collections.abc import Hashable
 from typing import NamedTuple, Protocol
 
 import torch
@@ -26,7 +27,7 @@ class Prediction(NamedTuple):
     squared_strain: Tensor | None = None
 
 
-class Method(Protocol):
+class Method(Hashable, Protocol):
     """It holds no weights, so that data loaders can take it to their worker processes."""
 
     def widths(self, dim: int) -> tuple[int, int]:

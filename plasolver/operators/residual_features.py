@@ -52,7 +52,7 @@ class ResidualFeatures:
             "section": problem.thickness * batch.extent ** (basis.dim - 1),
             "green": far_field.green(sides / batch.extent, MODES[basis.dim]).float()[..., None],
         }
-        return static | {"inputs": _constant_inputs(problem, batch, static, position, area)}
+        return static | {"inputs": _constant_inputs(problem, batch, static, position, area).float()}
 
     def encode(self, batch: Batch, progress: Progress) -> Encoded:
         static, index, last = batch.static, progress.done, progress.step
@@ -91,9 +91,8 @@ class ResidualFeatures:
         multipliers = torch.cat(
             [uniform, 4 * fields * reach, torch.stack([0.3 * carried, residuals[1] / static["diagonal"]])]
         )
-        return Encoded(
-            torch.cat([static["inputs"], batch.at_nodes(scalars), shown]), static["weights"], base, multipliers, trial
-        )
+        inputs = [static["inputs"], batch.at_nodes(scalars.to(static["inputs"])), shown.to(static["inputs"])]
+        return Encoded(torch.cat(inputs), static["weights"], base, multipliers, trial)
 
 
 def _constant_inputs(

@@ -24,6 +24,7 @@ from plasolver.solvers.lapack import (
     dsyrk,
     dtrmm,
     dtrtri,
+    prefetch,
     sgemv,
 )
 
@@ -153,6 +154,7 @@ def _substitute(layout: tuple, order: np.ndarray, panels: np.ndarray, vector: np
     for front in range(len(firsts) - 1):
         own, rim = x[firsts[front] : firsts[front + 1]], rims[starts[front] : starts[front + 1]]
         if len(own):
+            _fetch(panels, offsets, min(front + 1, len(firsts) - 2))
             _multiply(PLAIN, len(own) + len(rim), len(own), panels[offsets[front] :], own, work)
             for row in range(len(own)):
                 own[row] = work[row]
@@ -167,9 +169,17 @@ def _substitute(layout: tuple, order: np.ndarray, panels: np.ndarray, vector: np
             below = work[len(own) :]
             for row in range(len(rim)):
                 below[row] = x[rim[row]]
+            _fetch(panels, offsets, max(front - 1, 0))
             _multiply(TRANSPOSED, len(own) + len(rim), len(own), panels[offsets[front] :], work, own)
     for place, unknown in enumerate(order):
         vector[unknown] = x[place] * scale
+
+
+@compiled
+def _fetch(panels: np.ndarray, offsets: np.ndarray, front: int) -> None:
+    """Most panels are too short for the processor to see by itself that they are read through."""
+    for entry in range(offsets[front], min(offsets[front] + 1024, offsets[front + 1]), 64 // panels.itemsize):
+        prefetch(panels, entry)
 
 
 @compiled

@@ -37,7 +37,8 @@ def solve_file(path: Path, out: Path, element: str | None = None, **options: Any
     try:
         with located(path):
             # A fresh copy has nothing cached, so that the time of the solve covers its set-up.
-            solution = solve(replace(problem, element=element or problem.element), progress=True, **options)
+            problem = replace(problem, element=element or problem.element)
+            solution = solve(problem, progress=True, **options)
     except ConvergenceError as error:
         error.solution, error.args = keep(error.solution), (f"{path}: {error}",)
         raise

@@ -16,7 +16,6 @@ from plasolver.mechanics.locking import locking_advice
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution, Step, Summary
 from plasolver.operators.deep_energy import deep_energy_steps
-from plasolver.operators.hybrid import Hybrid
 from plasolver.operators.model_file import load_model
 from plasolver.operators.operator import Operator
 from plasolver.operators.ranges import departures
@@ -55,7 +54,7 @@ def solve(
     operator = (
         None if method in ("fem", "dem") else model if isinstance(model, Operator) else load_model(model or "general")
     )
-    load_kernels(hybrid=operator is not None and isinstance(operator.method, Hybrid))
+    load_kernels(operator.method if operator else None)
     began, system = time.perf_counter(), System(problem)
     watch = _Watch(system, len(problem.loading.factors), progress)
     if method == "dem":

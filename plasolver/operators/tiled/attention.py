@@ -19,7 +19,7 @@ class Attention(torch.autograd.Function):
     """`attend` turns the slices' weighted sums and weights into tokens. They are few, so it is left to torch.
 
     `parameters` are the weight and bias of: the norm; the projection to places and values, stacked; the slices' logits
-    in base two, for each head; and the output. Those that `attend` uses follow.
+    in base two, for each head; and the output. Those that `attend` uses follow. Unless it `learns`, it overwrites `x`.
     """
 
     @staticmethod
@@ -35,7 +35,7 @@ class Attention(torch.autograd.Function):
         norm, projection, slicer, output = (parameters[n : n + 2] for n in range(0, 8, 2))
         (heads, slices, channels), width = slicer[0].shape, x.shape[1]
         projected, spread = tiles.empty(2 * width, kept=learns), tiles.empty(width, kept=learns)
-        shares, out = tiles.empty(heads, slices), tiles.empty(width)
+        shares, out = (tiles.empty(heads, slices), tiles.empty(width)) if learns else (tiles.shared(heads, slices), x)
         sums = tiles.run(
             _gather,
             *(shares, projected, x, weights, tiles.owner, norm, projection, slicer),

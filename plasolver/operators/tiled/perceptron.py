@@ -16,13 +16,15 @@ from plasolver.operators.tiled.tiles import Tiled, Tiles
 class Perceptron(torch.autograd.Function):
     """`x + second(gelu(first(norm(x))))`. With an empty norm it is `second(gelu(first(x)))`, and `x` gets no gradient.
 
-    `parameters` are the weight and bias of the norm, the first layer and the second.
+    `parameters` are the weight and bias of the norm, the first layer and the second. Unless it `learns`, it may
+    overwrite `x`.
     """
 
     @staticmethod
     def forward(ctx: Any, tiles: Tiles, learns: bool, x: Tiled, *parameters: Tensor) -> Tiled:
         norm, first, second = parameters[:2], parameters[2:4], parameters[4:]
-        hidden, out = tiles.empty(len(first[0]), kept=learns), tiles.empty(len(second[0]))
+        hidden = tiles.empty(len(first[0]), kept=learns)
+        out = tiles.empty(len(second[0])) if learns or not len(norm[0]) else x
         tiles.run(_forward, out, hidden, x, norm, first, second, scratch=first[0].shape)
         ctx.tiles = tiles
         ctx.save_for_backward(x, hidden, *parameters)

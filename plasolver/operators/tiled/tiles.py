@@ -32,10 +32,17 @@ class Tiles:
         self.starts = np.concatenate([*starts, ends[-1:]])
         self.owner = np.repeat(np.arange(len(counts)), [len(own) for own in starts])
         self.problems = len(counts)
+        self._shared: dict[tuple[int, ...], Tensor] = {}
 
     def empty(self, *shape: int, kept: bool = True) -> Tensor:
         """Rows for each tile; or for none, which tells a kernel not to keep them."""
         return torch.from_numpy(_aligned(len(self.owner) * kept, *shape, LANES))
+
+    def shared(self, *shape: int) -> Tensor:
+        """The same memory at every call: fresh memory is slow to touch."""
+        if shape not in self._shared:
+            self._shared[shape] = self.empty(*shape)
+        return self._shared[shape]
 
     def pack(self, values: Float[Tensor, "channel point"]) -> Tiled:
         tiled = self.empty(len(values))
