@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 def limit_threads(count: int) -> None:
     """For this process, and for those that it starts."""
-    os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"), str(count)))
+    os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), str(count)))
     torch.set_num_threads(count)
     threadpool_limits(count)
 

@@ -11,7 +11,7 @@ from plasolver.operators.cloud import Cloud
 from plasolver.operators.operator import Operator
 from plasolver.operators.transolver import Transolver
 
-NODES, STEPS, SIDE = 10_000, 10, 2048
+NODES, SIDE = 10_000, 2048
 SIZE = {"layers": 6, "width": 128, "heads": 8, "slices": 64}
 quiet: Callable[[Callable[[], object]], Callable[[], object]] = torch.no_grad()
 
@@ -35,7 +35,6 @@ def run() -> None:
 def _compare(device: str) -> None:
     (network, cloud), products = paper_network(device), _products(device)
     published = PublishedTransolver(network)
-    operator, problem = paper_operator("residual").to(device), plate(NODES, steps=STEPS)
     times = fastest(
         {
             "published forward": quiet(lambda: published(cloud.inputs)),
@@ -43,14 +42,13 @@ def _compare(device: str) -> None:
             **products,
             "published backward": lambda: published(cloud.inputs).sum().backward(),
             "backward": lambda: network(cloud).sum().backward(),
-            "solve": lambda: solve(problem, method="operator", model=operator),
         },
         rounds=5,
     )
     rows: list[tuple[str, float, float]] = [
         ("forward", times["published forward"], times["forward"]),
         ("forward and backward", times["published backward"], times["backward"]),
-        ("a step of `solve`, against the published forward", times["published forward"], times["solve"] / STEPS),
+        ("a step of `solve`, against the published forward", *_steps(quiet(lambda: published(cloud.inputs)), device)),
     ]
     show([device, "published, s", "ours, s", "ratio"], [[*row, row[1] / row[2]] for row in rows])
     width, slices = SIZE["width"], SIZE["slices"]
@@ -58,6 +56,17 @@ def _compare(device: str) -> None:
     best = 2 * SIDE**3 / min(times[name] for name in products)
     share = operations / times["forward"] / best
     print(f"The forward pass reaches {share:.0%} of the best rate, {best / 1e9:.0f} GFLOP/s.\n")
+
+
+def _steps(published: Callable[[], object], device: str) -> tuple[float, float]:
+    """Means over 40 steps of both: the best single pass would catch a quiet moment that no whole solve can."""
+    operator, problem = paper_operator("residual").to(device), plate(NODES)
+    runs: dict[str, Callable[[], object]] = {
+        "published": lambda: [published() for _ in range(problem.rows)],
+        "solve": lambda: solve(problem, method="operator", model=operator),
+    }
+    times = fastest(runs, rounds=2)
+    return times["published"] / problem.rows, times["solve"] / problem.rows
 
 
 def _products(device: str) -> dict[str, Callable[[], object]]:

@@ -40,8 +40,14 @@ def contract(first: Tensor, second: Tensor) -> Tensor:
 
 
 def mises(tensor: Tensor) -> Tensor:
-    """sqrt(3/2) times the norm of the deviator."""
-    return (1.5 * deviator(tensor).square().sum(0)).sqrt()
+    """sqrt(3/2) times the norm of the deviator. One component at a time stays in cache."""
+    square = torch.zeros_like(tensor[0])
+    for axis in range(3):
+        difference = tensor[axis] - tensor[(axis + 1) % 3]
+        square.addcmul_(difference, difference, value=0.5)
+    for shear in tensor[3:]:
+        square.addcmul_(shear, shear, value=1.5)
+    return square.sqrt_()
 
 
 def plain_components(tensor: Tensor) -> Tensor:

@@ -86,12 +86,12 @@ class ResidualFeatures:
 
         carried = base - last.displacement.T - batch.combine(static["lift"], static["increments"][index])
         shown = torch.cat([8 * fields, (carried / (2 * reach + 1e-6 * batch.at_nodes(batch.extent)))[None]])
-        shown = torch.asinh(shown.flatten(0, 1) / batch.at_nodes(size * batch.yield_strain))
+        shown = _asinh((shown.flatten(0, 1) / batch.at_nodes(size * batch.yield_strain)).to(static["inputs"]))
         uniform = batch.at_nodes(0.3 * fresh * batch.yield_strain)[:, None] * reach
         multipliers = torch.cat(
             [uniform, 4 * fields * reach, torch.stack([0.3 * carried, residuals[1] / static["diagonal"]])]
         )
-        inputs = [static["inputs"], batch.at_nodes(scalars.to(static["inputs"])), shown.to(static["inputs"])]
+        inputs = [static["inputs"], batch.at_nodes(scalars.to(static["inputs"])), shown]
         return Encoded(torch.cat(inputs), static["weights"], base, multipliers, trial)
 
 
@@ -127,6 +127,11 @@ def _load_measures(batch: Batch, points: Float[Tensor, "dim node"]) -> Float[Ten
         moments = torch.cat([symmetric_part(force @ arm.T), force.sum(1) * batch.extent])
         measures.append(torch.cat([batch.mean(basis.strain(lift.T))[:, 0], moments / (batch.shear * batch.volume)]))
     return torch.stack(measures)
+
+
+def _asinh(x: Tensor) -> Tensor:
+    """`torch.asinh` uses no vector instructions on a CPU, and takes seven times as long."""
+    return (x.abs() + (x.square() + 1).sqrt()).log().copysign(x)
 
 
 def _filter(batch: Batch) -> far_field.Filter:

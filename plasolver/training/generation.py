@@ -67,6 +67,7 @@ class Generator:
         )
         try:
             yield from (job.result() for job in as_completed([pool.submit(self.make, block) for block in blocks]))
+            pool.shutdown()  # killed workers would leave their semaphores behind
         finally:
             pool.shutdown(kill_workers=True)
 
