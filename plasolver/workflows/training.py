@@ -24,6 +24,7 @@ from plasolver.training.checkpoints import Checkpoints, read_checkpoint
 from plasolver.training.data import Trajectories, TrajectoryData
 from plasolver.training.generation import Generator
 from plasolver.training.loggers import SafeWandbLogger, make_logger
+from plasolver.training.memory import keep_freed_memory
 from plasolver.training.module import OperatorModule
 from plasolver.training.monitor import Monitor
 from plasolver.training.recipe import Recipe
@@ -73,6 +74,7 @@ def _train(config: Config, generator: Generator, trainer: Trainer, module: Opera
     trajectories = Trajectories(
         store, module.operator.method, module.recipe, generator.case.steps, labels, config["seed"]
     )
+    keep_freed_memory()
     logger, run = make_logger(config, folder, notes["id"]) if first else None, None
     try:
         if logger:

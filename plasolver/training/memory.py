@@ -1,0 +1,24 @@
+"""Keeping freed memory for the next update."""
+
+import ctypes
+import os
+import platform
+
+# Options of glibc's `mallopt`, from malloc.h.
+TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3
+LARGEST_KEPT_BLOCK, MOST_KEPT = 32 << 20, 1 << 30
+
+
+def keep_freed_memory() -> bool:
+    """Have glibc keep what an update frees, for the rest of the process. True if that was done.
+
+    Otherwise it hands the activations back to the system, and the next update pays a page fault for every 4 kB of them.
+    Those who tune the allocator themselves keep their settings.
+    """
+    tuned = "glibc.malloc" in os.environ.get("GLIBC_TUNABLES", "") or any(
+        name in os.environ for name in ("MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_")
+    )
+    if tuned or platform.libc_ver()[0] != "glibc":
+        return False
+    mallopt = ctypes.CDLL(None).mallopt
+    return bool(mallopt(MMAP_THRESHOLD, LARGEST_KEPT_BLOCK) and mallopt(TRIM_THRESHOLD, MOST_KEPT))
