@@ -1,6 +1,7 @@
 """`python -m benchmarks [PART...]`: each part prints its tables in Markdown."""
 
 import argparse
+import os
 import platform
 import warnings
 from importlib import import_module
@@ -22,6 +23,7 @@ def main() -> None:
 
     limit_threads(arguments.threads)
     warnings.simplefilter("ignore")
+    os.environ["PYTHONWARNINGS"] = "ignore"  # for the parts that measure in a fresh process
     gpu = torch.cuda.get_device_name() if torch.cuda.is_available() else "none"
     print(f"{platform.machine()}, {torch.backends.cpu.get_cpu_capability()}, threads: {arguments.threads}, GPU: {gpu}")
     for part in arguments.parts or DEFAULT:

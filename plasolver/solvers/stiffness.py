@@ -21,7 +21,7 @@ from plasolver.solvers.multigrid import Multigrid
 
 Vector = Float[np.ndarray, " unknown"]
 SINGULAR_PIVOT = 1e-13
-# Of the memory. The solver holds an elastic and a tangent factor, and needs room to make one.
+# Of the memory. The solver holds an elastic and a tangent factor with their float32 copies: three times as much.
 FACTOR_SHARE = 0.2
 
 
