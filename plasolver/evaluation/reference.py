@@ -12,11 +12,13 @@ from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution, replay
 from plasolver.solvers.newton import Newton
 from plasolver.solvers.quasi_newton import QuasiNewton
-from plasolver.solvers.starts import CLASSICAL_STARTS, Start
+from plasolver.solvers.starts import CLASSICAL_STARTS, Start, blended
 from plasolver.solvers.stepping import march
 from plasolver.solvers.system import System
 
 LABEL_TOLERANCE = 1e-8
+# The initial guesses that need no network. `default` is the one that the solver uses unless it is given another.
+COUNTED_STARTS: dict[str, Start] = {**CLASSICAL_STARTS, "default": blended}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,13 @@ class Reference:
 
 
 def read_reference(store: Store, split: str, index: int) -> Reference:
-    return Reference(store.problem(split, index), *store.label(split, index))
+    """A validation or test problem of `store`. Counts that an earlier release did not store are computed."""
+    problem, (displacement, stored) = store.problem(split, index), store.label(split, index)
+    counts = {
+        name: stored[name] if name in stored else newton_iterations(problem, start, store.settings["correction"])
+        for name, start in COUNTED_STARTS.items()
+    }
+    return Reference(problem, displacement, counts)
 
 
 def solve_for_label(problem: Problem) -> Float[np.ndarray, "step node dim"]:
@@ -50,4 +58,4 @@ def newton_iterations(problem: Problem, start: Start, correction: float) -> int:
 
 
 def classical_iterations(problem: Problem, correction: float) -> dict[str, int]:
-    return {name: newton_iterations(problem, start, correction) for name, start in CLASSICAL_STARTS.items()}
+    return {name: newton_iterations(problem, start, correction) for name, start in COUNTED_STARTS.items()}

@@ -63,13 +63,14 @@ def comparison_table(runs: Mapping[str, Mapping[str, Any]]) -> Table:
     def column(metrics: Mapping[str, Any]) -> dict[str, str]:
         counts, baseline = dict(metrics["newton_iterations"]), metrics["error_without_network"]
         warm = counts.pop("operator")
+        omitted = "" if "default" in counts else ", default not counted"  # in the metrics of an earlier release
         return {
             **{key: str(metrics[key]) for key in ("case", "scale", "operator", "loss", "recipe", "weights", "updates")},
             **{
                 f"{label} error, % (without network)": f"{percent(metrics['error'][name])} ({percent(baseline[name])})"
                 for name, label in LABELS.items()
             },
-            "Newton iterations (best classical)": f"{warm:.1f} ({min(counts.values()):.1f})",
+            "Newton iterations (best classical)": f"{warm:.1f} ({min(counts.values()):.1f}{omitted})",
             **{f"seconds: {name}": f"{value:.3g}" for name, value in metrics["seconds"].items()},
         }
 

@@ -30,7 +30,7 @@ def test_a_run_leaves_what_the_interface_promises(quick, tmp_path):
     assert [metrics[key] for key in ("case", "operator", "loss", "updates")] == ["m_g_p_n", "direct", "physics", 8]
     for group in ("error", "error_std", "error_l1", "error_without_network"):
         assert tuple(metrics[group]) == FIELDS
-    assert set(metrics["newton_iterations"]) == {"zero", "previous", "extrapolated", "elastic", "operator"}
+    assert list(metrics["newton_iterations"]) == ["zero", "previous", "extrapolated", "elastic", "default", "operator"]
     assert set(metrics["seconds"]) == {"train", "fem", "operator", "warm"}
     assert yaml.safe_load((run.folder / "config.yaml").read_text())["scale"] == "smoke"
     assert torch.load(run.folder / "last.ckpt", weights_only=True)["global_step"] == 8
