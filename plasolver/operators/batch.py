@@ -98,8 +98,8 @@ class Batch(TensorGroup):
 
     def back_substitute(self, force: Nodal) -> Nodal:
         """The elastic displacement under `force`, with the supports held. It is found on the CPU, in float64."""
-        solution = self._solve((force * self.free).double().cpu().numpy().ravel())
-        return torch.from_numpy(solution).view(force.shape).to(force)
+        solution = self._solve((force * self.free).cpu().double().numpy().ravel())
+        return torch.from_numpy(solution).view(force.shape).to(force.dtype).to(force.device)
 
     @cached_property
     def _solve(self) -> Callable[[Vector], Vector]:

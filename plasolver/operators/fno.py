@@ -14,7 +14,7 @@ from torch.nn import functional
 from plasolver.errors import InputError
 from plasolver.mechanics.scatter import scatter_add
 from plasolver.operators.cloud import Cloud
-from plasolver.operators.precision import autocast
+from plasolver.operators.devices import autocast
 
 Grids = Float[Tensor, "problem channel x y"]
 # In mean spacings of the points.

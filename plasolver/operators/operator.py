@@ -12,9 +12,9 @@ from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Step
 from plasolver.operators.batch import Batch, Progress
 from plasolver.operators.cloud import Cloud
+from plasolver.operators.devices import autocast, widest_dtype
 from plasolver.operators.kinds import METHODS, NETWORKS
 from plasolver.operators.method import Prediction, settle
-from plasolver.operators.precision import autocast
 from plasolver.operators.ranges import Ranges
 from plasolver.solvers.starts import Past, Start
 from plasolver.solvers.stiffness import Vector
@@ -55,7 +55,10 @@ class Operator(nn.Module):
                 f"the model is for {self.blueprint['dim']}D problems, and this one is {dim}D. Train one: "
                 "plasolver train case=custom case.problem=FILE"
             )
-        batch = self.method.prepare(problem).to(next(self.parameters()).device)
+        batch, device = self.method.prepare(problem), next(self.parameters()).device
+        if widest_dtype(device) != torch.float64:
+            batch = batch.cast(widest_dtype(device))
+        batch = batch.to(device)
         return replace(batch, solve_elastic=system.solve_elastic) if system else batch
 
     @torch.no_grad()
@@ -64,19 +67,19 @@ class Operator(nn.Module):
         return settle(batch, progress, batch.reach(displacement, progress.step.state), anchor)
 
     def rollout(self, batch: Batch, use_network: bool = True) -> Iterator[Step]:
-        """The whole trajectory, on the operator's own state."""
+        """The whole trajectory, on the operator's own state. The steps come back on the CPU, in float64."""
         progress = Progress.start(batch)
         for _ in range(batch.steps):
             progress = progress.after(self.step(batch, progress, use_network))
-            yield progress.step
+            yield progress.step.to("cpu").cast(torch.float64)
 
     def start(self, batch: Batch) -> Start:
         """The operator as a start for the finite element solver, which feeds it converged states."""
 
         def predicted(system: System, past: Past, load: Load) -> Vector:
             move = torch.from_numpy(past.last_move).view_as(past.last.step.displacement)
-            progress = Progress(past.done, past.last.step, move).to(batch.extent.device)
-            return self.step(batch, progress).displacement.cpu().numpy().ravel()
+            progress = Progress(past.done, past.last.step, move).cast(batch.extent.dtype).to(batch.extent.device)
+            return self.step(batch, progress).displacement.cpu().double().numpy().ravel()
 
         return predicted
 

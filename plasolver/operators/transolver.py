@@ -13,7 +13,7 @@ from torch.nn import functional
 
 from plasolver.errors import InputError
 from plasolver.operators.cloud import Cloud
-from plasolver.operators.precision import autocast
+from plasolver.operators.devices import autocast
 from plasolver.operators.tiled.attention import Attention
 from plasolver.operators.tiled.perceptron import Head, Perceptron
 from plasolver.operators.tiled.tiles import Tiled, Tiles, can_tile

@@ -9,9 +9,9 @@ from torch import Tensor
 from plasolver.mechanics.plasticity import State
 from plasolver.mechanics.solution import Step
 from plasolver.operators.batch import Batch, Progress
+from plasolver.operators.devices import autocast
 from plasolver.operators.method import settle
 from plasolver.operators.operator import Operator
-from plasolver.operators.precision import autocast
 from plasolver.training.data import Delivery
 from plasolver.training.losses import Increment, Loss
 from plasolver.training.ranks import Ranks

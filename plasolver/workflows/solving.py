@@ -1,5 +1,6 @@
 """`solve`: a problem in, a solution out, by any method."""
 
+import copy
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -16,6 +17,7 @@ from plasolver.mechanics.locking import locking_advice
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution, Step, Summary
 from plasolver.operators.deep_energy import deep_energy_steps
+from plasolver.operators.devices import find_device
 from plasolver.operators.model_file import load_model
 from plasolver.operators.operator import Operator
 from plasolver.operators.ranges import departures
@@ -41,6 +43,7 @@ def solve(
     start: str | None = None,
     tol: float = 1e-8,
     progress: bool = False,
+    device: str | torch.device | None = None,
 ) -> Solution:
     """Solve by finite elements (`fem`), from the model's guesses (`warm`), by the model alone (`operator`), or by the
     deep energy method (`dem`).
@@ -50,10 +53,16 @@ def solve(
     """
     notes = _check_options(method, model, start, tol)
     iteration = choose(SOLVERS, solver, "solver")()
-    guess = blended if start is None else choose(CLASSICAL_STARTS, start, "start")
+    guess = choose({**CLASSICAL_STARTS, "default": blended}, "default" if start is None else start, "start")
     operator = (
         None if method in ("fem", "dem") else model if isinstance(model, Operator) else load_model(model or "general")
     )
+    if device is not None:
+        device = find_device(device)
+        if operator:
+            operator = copy.deepcopy(operator).to(device)  # the caller's model stays where it is
+        elif device.type != "cpu":
+            notes.append(f"device is {device}, but the method {method} runs on the CPU.")
     load_kernels(operator.method if operator else None)
     began, system = time.perf_counter(), System(problem)
     watch = _Watch(system, len(problem.loading.factors), progress)
