@@ -7,15 +7,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import yaml
 from filelock import FileLock, Timeout
 
-from plasolver.errors import InputError
+from plasolver.errors import InputError, listing
 from plasolver.files.atomic import remove_leftovers
 from plasolver.workflows.config import Config, flatten
 
 # These change neither the model nor the data, so they may differ when a run resumes.
 FREE_KEYS = (
     "run.",
+    "compile",
     "logger.",
     "checkpoint.",
     "validation.",
@@ -32,6 +34,10 @@ FREE_KEYS = (
 )
 # The loader's workers share the lock, and take a few seconds to notice that their run was killed.
 LOCK_WAIT = 8
+# What a scheduler, a shell or a file browser may put in a folder before a run starts. A run writes no such name.
+BYSTANDERS = (".*", "*.out", "*.err", "*.log", "slurm-*", "*.[oe][0-9]*", "Thumbs.db", "desktop.ini", "lost+found")
+# What a run writes only after its first checkpoint.
+RESULTS = ("metrics.json", "curves.json", "report.html")
 
 
 def new_folder(config: Config) -> Path:
@@ -44,6 +50,31 @@ def new_folder(config: Config) -> Path:
             continue
         break
     return folder
+
+
+def check_own(folder: Path, store: Path) -> None:
+    """Refuse a folder that holds other files and no run. The run's own data `store` may lie inside it."""
+    if not folder.is_dir() or (folder / "last.ckpt").exists():  # a checkpoint is verified before anything is written
+        return
+    names = {
+        entry.name
+        for entry in folder.iterdir()
+        if not any(map(entry.match, BYSTANDERS)) and not store.resolve().is_relative_to(entry.resolve())
+    }
+    if names and not (_is_run_config(folder / "config.yaml") and ("model.pt" in names or names.isdisjoint(RESULTS))):
+        raise InputError(
+            f"run.dir: {folder} holds other files ({listing(sorted(names))}) and no run to resume. "
+            "Name a new or an empty folder."
+        )
+
+
+def _is_run_config(path: Path) -> bool:
+    """Whether a run wrote `path`. One that was killed before its first checkpoint has left no other sign."""
+    try:
+        config = yaml.safe_load(path.read_bytes())
+        return bool(config["run"]["dir"]) and all("kind" in config[group] for group in ("case", "loss", "operator"))
+    except (OSError, yaml.YAMLError, KeyError, TypeError, ValueError):
+        return False
 
 
 @contextmanager
