@@ -10,8 +10,13 @@ settings.register_profile("seeded", derandomize=True, max_examples=20, deadline=
 settings.load_profile("seeded")
 torch.set_num_threads(1)
 os.environ["OMP_NUM_THREADS"] = "1"
+# No test uses the developer's W&B settings. W&B's error reports and system monitor have addresses of their own.
+for name in [name for name in os.environ if name.startswith("WANDB_")]:
+    del os.environ[name]
 os.environ["WANDB_MODE"] = "offline"
 os.environ["WANDB_ERROR_REPORTING"] = "false"
+os.environ["WANDB_X_DISABLE_STATS"] = "true"
+os.environ["WANDB_X_DISABLE_MACHINE_INFO"] = "true"
 
 ROOT = Path(__file__).parents[1]
 
@@ -58,3 +63,26 @@ def quick(data_dir, tmp_path):
 def no_report(monkeypatch):
     """Drawing takes longer than a short run does."""
     monkeypatch.setattr("plasolver.workflows.training.run_report", lambda *_: "")
+
+
+@pytest.fixture
+def wandb_server(monkeypatch, tmp_path):
+    """A mock of W&B's server, at which every address that W&B knows is pointed. Nobody is logged in yet."""
+    import wandb
+
+    from tests.mock_wandb import MockWandb
+
+    wandb.teardown()  # W&B reads its environment once for each session
+    server = MockWandb()
+    monkeypatch.delenv("WANDB_MODE")
+    for name in ("WANDB_BASE_URL", "WANDB_X_STATS_COREWEAVE_METADATA_BASE_URL", "HTTP_PROXY", "HTTPS_PROXY"):
+        monkeypatch.setenv(name, server.url)
+    for name in ("http_proxy", "https_proxy", "no_proxy"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    for name in ("NETRC", "WANDB_CONFIG_DIR", "WANDB_CACHE_DIR", "WANDB_DATA_DIR", "WANDB_DIR"):
+        monkeypatch.setenv(name, str(tmp_path / name.lower()))
+    yield server
+    wandb.teardown()
+    server.close()
+    assert not server.strays

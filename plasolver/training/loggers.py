@@ -1,33 +1,45 @@
-"""The loggers of a run. W&B never asks a question, and never ends a run."""
+"""The loggers of a run. W&B never asks a question, never ends a run, and never holds one up for long."""
 
-import netrc
 import os
+import shlex
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlparse
 
 from lightning.pytorch.loggers import CSVLogger, Logger, WandbLogger
 
 from plasolver.errors import choose
+from plasolver.training.wandb_server import Status, find_key, read_settings, server_status
+
+# Seconds to wait for the server's first answer.
+SERVER_TIMEOUT = 5.0
+# Seconds to wait for a run to open and for its last uploads, and between writes to disk. W&B's settings override them.
+SECONDS = {"init_timeout": 20.0, "finish_timeout": 30.0, "x_transaction_log_flush_interval": 1.0}
+STEP = "trainer/global_step"
 
 
 def is_logged_in() -> bool:
     """Whether W&B has a key, found without a prompt and without the network."""
-    if os.environ.get("WANDB_API_KEY") or os.environ.get("WANDB_IDENTITY_TOKEN_FILE"):
-        return True
-    host = urlparse(os.environ.get("WANDB_BASE_URL", "https://api.wandb.ai")).netloc
-    with suppress(OSError, netrc.NetrcParseError):
-        return host in netrc.netrc(os.environ.get("NETRC", Path.home() / ".netrc")).hosts
-    return False
+    settings = read_settings()
+    return bool(find_key(settings) or settings.identity_token_file)
+
+
+def check_wandb(timeout: float) -> tuple[bool, str]:
+    """Whether W&B is usable as it is configured, and one line that says how.
+
+    Being offline for lack of a key, or by choice, counts as usable and makes no network call.
+    """
+    status = server_status(timeout)
+    return status.as_configured, status.reason
 
 
 class SafeWandbLogger(WandbLogger):
-    """After its first failure it says so, and falls silent."""
+    """If the run cannot be opened online, it is opened offline. After any other failure it warns, and logs no more."""
 
     failed = False
+    status = Status("online", "online")
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -35,7 +47,7 @@ class SafeWandbLogger(WandbLogger):
             yield
         except Exception as error:
             if not self.failed:
-                print(f"warning: W&B failed, and the run goes on without it: {error}", file=sys.stderr)
+                _say(f"warning: W&B failed, and the run goes on without it: {error}")
             self.failed = True
 
     def _try(self, name: str, *arguments: Any, **keywords: Any) -> None:
@@ -57,22 +69,101 @@ class SafeWandbLogger(WandbLogger):
 
     @property
     def experiment(self) -> Any:
-        if not self.failed:
+        if self._experiment is None and not self.failed:
             with self._guarded():
-                return super().experiment
-        return None
+                self._open()
+        return None if self.failed else self._experiment
+
+    def _open(self) -> Any:
+        import wandb
+
+        own = read_settings()
+        seconds = {
+            name: getattr(own, name) if name in own.model_fields_set else default
+            for name, default in SECONDS.items()
+            if hasattr(own, name)
+        }
+        self._wandb_init["settings"] = wandb.Settings(
+            base_url=own.base_url, console="off", quiet=True, finish_timeout_raises=True, **seconds
+        )
+        try:
+            return super().experiment
+        except Exception as error:
+            if not self.status.online:
+                raise
+            self.status = Status("offline", f"offline, because the run could not be opened online ({error})", False)
+        wandb.teardown()  # W&B's service still holds the id of the run that failed to open
+        self._wandb_init["mode"] = "offline"
+        return super().experiment
+
+    def destination(self) -> str:
+        """Where the run is logged, in one line."""
+        run = self.experiment
+        if run is None:
+            return "W&B is not logging."
+        if self.status.online:
+            return f"W&B is logging online, to {run.url}"
+        place = "" if run.disabled else f". It is logging to {self._folder}"
+        return f"W&B is {self.status.reason}{place}"
+
+    def catch_up(self, curves: Sequence[Mapping[str, float]]) -> None:
+        """When online, log the rows of earlier jobs that have not reached the server."""
+        if not curves or self.experiment is None or not self.status.online:
+            return
+        with self._guarded():
+            summary = dict(self.experiment.summary)
+            last = summary.get(STEP, -1)
+            for row in curves:
+                values = {key: value for key, value in row.items() if key not in ("update", "seconds")}
+                arrived = all(summary.get(key) == value for key, value in values.items())
+                if row["update"] > last or (row["update"] == last and not arrived):
+                    self.log_metrics(values, int(row["update"]))
 
     def close(self, succeeded: bool, model: Path | None = None) -> None:
-        """End the W&B run. When online, the `model` of one that succeeded becomes an artifact."""
-        if self._experiment is not None:
+        """End the W&B run, and say how to upload whatever has not reached the server.
+
+        When online, the `model` of a run that succeeded becomes an artifact.
+        """
+        run = self._experiment
+        if run is None:
+            return
+        # `log_artifact` asks the server a question, and would wait for the answer.
+        if succeeded and model and not self.failed and not run.offline and self._server_answers():
             with self._guarded():
-                if succeeded and model and not self.failed and not self._experiment.offline:
-                    self._experiment.log_artifact(model, name=f"model-{self._experiment.id}", type="model")
-                self._experiment.finish(exit_code=0 if succeeded else 1)
+                run.log_artifact(model, name=f"model-{run.id}", type="model")
+        finished = False
+        with self._guarded(), suppress(TimeoutError):
+            run.finish(exit_code=0 if succeeded else 1)
+            finished = True
+        if self.status.mode == "disabled":
+            return
+        if finished and not run.offline and not _gave_up(run):
+            with suppress(OSError):  # W&B's own mark, by which `wandb sync` passes over this job
+                Path(f"{run.settings.sync_file}.synced").touch()
+            return
+        lead = "W&B logged offline" if run.offline else "warning: W&B's server has not received all of this run"
+        _say(f"{lead}. To upload it: wandb sync --include-online {shlex.quote(str(self._folder))}")
+
+    def _server_answers(self) -> bool:
+        status = server_status(SERVER_TIMEOUT)
+        if not status.as_configured:
+            _say(f"warning: the model is not uploaded as an artifact. W&B is {status.reason}.")
+        return status.as_configured
+
+    @property
+    def _folder(self) -> Path:
+        return Path(self.save_dir or ".", "wandb")
 
 
 def make_logger(config: Mapping[str, Any], folder: Path, run_id: str) -> Logger:
     return choose({"wandb": _wandb, "csv": _csv}, config["logger"]["kind"], "logger")(config, folder, run_id)
+
+
+def destination(logger: Logger) -> str:
+    """Where `logger` writes, in one line."""
+    if isinstance(logger, SafeWandbLogger):
+        return logger.destination()
+    return f"W&B is not used. CSV files go to {logger.log_dir}"
 
 
 def _csv(config: Mapping[str, Any], folder: Path, run_id: str) -> Logger:
@@ -81,15 +172,12 @@ def _csv(config: Mapping[str, Any], folder: Path, run_id: str) -> Logger:
 
 def _wandb(config: Mapping[str, Any], folder: Path, run_id: str) -> Logger:
     """Runs of a case share a group, and are tagged with their choices, so that physics and data stand side by side."""
-    import wandb
-
-    asked = os.environ.get("WANDB_MODE", "online")
-    mode: Any = asked if asked != "online" or is_logged_in() else "offline"
-    if mode != "online":
+    status = server_status(SERVER_TIMEOUT)
+    if not status.online:
         os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
     choices = [config["case"]["name"], config["loss"]["kind"], config["operator"]["kind"], config["recipe"]["name"]]
     options = config["logger"]
-    return SafeWandbLogger(
+    logger = SafeWandbLogger(
         name=options["name"] or folder.name,
         save_dir=folder,
         id=run_id,
@@ -97,7 +185,20 @@ def _wandb(config: Mapping[str, Any], folder: Path, run_id: str) -> Logger:
         entity=options["entity"],
         group=options["group"] or config["case"]["name"],
         tags=[*choices, config["scale"], *options["tags"]],
-        mode=mode,
-        resume="allow" if mode == "online" else None,
-        settings=wandb.Settings(console="off", quiet=True, init_timeout=30),
+        mode=status.mode,
+        resume="allow",  # offline too, so that `wandb sync` appends each job to the one before it
     )
+    logger.status = status
+    return logger
+
+
+def _gave_up(run: Any) -> bool:
+    """Whether the client stopped sending metrics before the end. `finish` succeeds all the same; only its log tells."""
+    try:
+        return b"filestream: fatal error" in Path(run.settings.log_internal).read_bytes()
+    except OSError:
+        return True
+
+
+def _say(line: str) -> None:
+    print(line, file=sys.stderr)

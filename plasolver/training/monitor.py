@@ -10,6 +10,7 @@ from lightning import Callback, Trainer
 from tqdm import tqdm
 
 from plasolver.errors import ConvergenceError
+from plasolver.training.loggers import SafeWandbLogger
 from plasolver.training.module import MEASURES, OperatorModule
 
 
@@ -47,6 +48,11 @@ class Monitor(AfterUpdate):
     def seconds(self) -> float:
         """Of training and validation, over all the jobs of the run."""
         return self._earlier_seconds + time.perf_counter() - self._began
+
+    def on_fit_start(self, trainer: Trainer, module: Any) -> None:
+        """A checkpoint's curves have been loaded by now. This is called even if no update is left to make."""
+        if isinstance(trainer.logger, SafeWandbLogger):
+            trainer.logger.catch_up(self.curves)
 
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
         super().on_train_start(trainer, module)

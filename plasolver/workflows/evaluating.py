@@ -48,6 +48,7 @@ def measure(operator: Operator, store: Store, config: Config, ranks: Ranks) -> d
         "weights": sum(weight.numel() for weight in operator.parameters()),
         "test_trajectories": store.counts["test"],
         "updates": origin["updates"],
+        "hardware": {"accelerator": next(operator.parameters()).device.type, "ranks": ranks.size},
         **summary,
         "seconds": {"train": origin["seconds"], **summary["seconds"]},
         "error_in_paper": dict(zip(summary["error"], config["case"]["paper_errors"] or (), strict=False)),

@@ -23,7 +23,7 @@ from plasolver.reports.runs import run_report
 from plasolver.training.checkpoints import Checkpoints, read_checkpoint
 from plasolver.training.data import Trajectories, TrajectoryData
 from plasolver.training.generation import Generator
-from plasolver.training.loggers import SafeWandbLogger, make_logger
+from plasolver.training.loggers import SafeWandbLogger, destination, make_logger
 from plasolver.training.memory import keep_freed_memory
 from plasolver.training.module import OperatorModule
 from plasolver.training.monitor import Monitor
@@ -33,7 +33,7 @@ from plasolver.workflows.building import build, build_generator, whole_number
 from plasolver.workflows.config import Config, flatten, load_config
 from plasolver.workflows.evaluating import measure
 from plasolver.workflows.generating import build_loss, needs_labels, training_blocks
-from plasolver.workflows.run_folder import check_resumable, claimed, identity, new_folder
+from plasolver.workflows.run_folder import check_own, check_resumable, claimed, identity, new_folder
 from plasolver.workflows.trainer import build_trainer
 
 VALIDATIONS = 5
@@ -51,6 +51,7 @@ def train(*overrides: str, config_dir: Path | None = None) -> Run | None:
         return _train(config, generator, trainer, module, Path(config["run"]["dir"] or f"runs/{secrets.token_hex()}"))
     folder = Path(config["run"]["dir"] or new_folder(config))
     config["run"]["dir"] = str(folder)
+    check_own(folder, generator.store.path)
     with claimed(folder):
         return _train(config, generator, trainer, module, folder)
 
@@ -68,9 +69,8 @@ def _train(config: Config, generator: Generator, trainer: Trainer, module: Opera
     monitor = _add_callbacks(config, generator, trainer, checkpoint, notes)
     labels, workers = needs_labels(config), whole_number(config["data"]["loader_workers"], "data.loader_workers", 0)
     if first:
-        _announce(config, module, checkpoint)
+        _announce(config, trainer, module, checkpoint)
         write_text(folder / "config.yaml", yaml.safe_dump(config, sort_keys=False))
-    generator.fill(training_blocks(store, labels), quiet=not first)
     trajectories = Trajectories(
         store, module.operator.method, module.recipe, generator.case.steps, labels, config["seed"]
     )
@@ -79,7 +79,9 @@ def _train(config: Config, generator: Generator, trainer: Trainer, module: Opera
     try:
         if logger:
             trainer.loggers = [logger]
+            print(destination(logger), file=sys.stderr)
             logger.log_hyperparams(config)
+        generator.fill(training_blocks(store, labels), quiet=not first)
         resumed = checkpoint if checkpoint.exists() else None
         trainer.fit(module, datamodule=TrajectoryData(trajectories, workers), ckpt_path=resumed, weights_only=True)
         run = _finish(config, generator, trainer, module, monitor, folder)
@@ -134,12 +136,19 @@ def _add_callbacks(
     return monitor
 
 
-def _announce(config: Config, module: OperatorModule, checkpoint: Path) -> None:
+def _announce(config: Config, trainer: Trainer, module: OperatorModule, checkpoint: Path) -> None:
     weights = sum(weight.numel() for weight in module.parameters())
     print(
         f"{'Resuming' if checkpoint.exists() else 'Training'} case={config['case']['name']} scale={config['scale']} "
         f"loss={config['loss']['kind']} operator={config['operator']['kind']} recipe={config['recipe']['name']}: "
         f"{weights:,} weights, {config['trainer']['max_steps']:,} updates, in {checkpoint.parent}",
+        file=sys.stderr,
+    )
+    ranks, batch, accumulated = trainer.world_size, module.recipe.batch, trainer.accumulate_grad_batches
+    print(
+        f"Accelerator {trainer.strategy.root_device.type}, {ranks} rank{'s' * (ranks > 1)}, "
+        f"precision {trainer.precision}, effective batch {batch * ranks * accumulated} "
+        f"(recipe.batch {batch} x ranks {ranks} x accumulated batches {accumulated})",
         file=sys.stderr,
     )
 

@@ -2,6 +2,7 @@ import json
 import os
 import signal
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 import torch
@@ -14,8 +15,10 @@ from plasolver.errors import Interrupted
 from plasolver.evaluation.errors import FIELDS, errors
 from plasolver.files.store import Store
 from plasolver.training.checkpoints import read_checkpoint
+from plasolver.training.generation import Generator
 from plasolver.training.losses import Physics
 from plasolver.training.module import OperatorModule
+from plasolver.workflows.run_folder import check_own
 
 pytestmark = pytest.mark.filterwarnings("ignore::plasolver.InputWarning")
 
@@ -24,8 +27,11 @@ def weights(run):
     return torch.load(run.folder / "model.pt", weights_only=True)["state_dict"]
 
 
-def test_a_run_leaves_what_the_interface_promises(quick, tmp_path):
+def test_a_run_leaves_what_the_interface_promises(quick, tmp_path, capsys):
     run = plasolver.train(*quick)
+    _, hardware, logging, *_ = capsys.readouterr().err.splitlines()
+    assert hardware.startswith("Accelerator cpu, 1 rank, precision 32-true, effective batch 2 ")
+    assert logging.startswith(f"W&B is not used. CSV files go to {run.folder}")
     metrics = json.loads((run.folder / "metrics.json").read_text())
     assert [metrics[key] for key in ("case", "operator", "loss", "updates")] == ["m_g_p_n", "direct", "physics", 8]
     for group in ("error", "error_std", "error_l1", "error_without_network"):
@@ -37,7 +43,9 @@ def test_a_run_leaves_what_the_interface_promises(quick, tmp_path):
     report = (run.folder / "report.html").read_text()
     assert report.count('src="data:image/png') == report.count("src=") == 3
 
-    assert plasolver.evaluate(run.folder)["error"] == metrics["error"]
+    again = plasolver.evaluate(run.folder)
+    assert again["error"] == metrics["error"]
+    assert again["hardware"] == metrics["hardware"] == {"accelerator": "cpu", "ranks": 1}
     other = plasolver.evaluate(run.folder / "model.pt", "case=p_ul", "case.path.steps=5")
     assert (other["case"], other["test_trajectories"]) == ("p_ul", 1)
     assert plasolver.compare(run.folder, out=tmp_path / "both.html") == {"run": metrics}
@@ -132,6 +140,34 @@ def test_resuming_with_other_settings_is_refused_with_the_keys(quick, no_report)
     with pytest.raises(InputError, match=r"(?s)seed: 0 then, 2 now.*model.width: 16 then, 32 now"):
         plasolver.train(*quick, "model.width=32", "seed=2")
     assert before == {file: file.read_bytes() for file in folder.glob("*.*")}
+
+
+@pytest.mark.parametrize("name", ["config.yaml", "report.html", "metrics.json", "last.ckpt", "thesis/chapter.tex"])
+def test_a_folder_of_other_files_is_refused_and_left_as_it_was(name, quick, tmp_path):
+    file = tmp_path / "run" / name
+    file.parent.mkdir(parents=True)
+    file.write_text("run: {dir: mine}\n")
+    with pytest.raises(InputError, match="checkpoint" if name == "last.ckpt" else "holds other files"):
+        plasolver.train(*quick)
+    assert file.read_text() == "run: {dir: mine}\n"
+    assert [path for path in (tmp_path / "run").rglob("[!.]*") if path.is_file()] == [file]
+
+
+def test_logs_hidden_files_and_the_runs_own_data_do_not_count_as_other_files(tmp_path):
+    for name in ("slurm-17.out", "train.err", "job.o17", ".DS_Store", ".config.yaml.17.partial"):
+        (tmp_path / name).touch()
+    (tmp_path / "data/store.zarr").mkdir(parents=True)
+    check_own(tmp_path, tmp_path / "data/store.zarr")
+    with pytest.raises(InputError, match=r"holds other files \(data\)"):
+        check_own(tmp_path, Path("elsewhere.zarr"))
+
+
+def test_a_run_that_was_killed_before_its_first_checkpoint_starts_again(quick, no_report, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Generator, "fill", Mock(side_effect=KeyboardInterrupt))
+        plasolver.train(*quick)
+    (tmp_path / "run/notes.txt").touch()
+    assert plasolver.train(*quick).metrics["updates"] == 8
 
 
 def test_two_runs_cannot_share_a_folder(quick, tmp_path, monkeypatch):
