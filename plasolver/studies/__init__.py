@@ -1,6 +1,9 @@
-"""The paper's experiments. A study is a function from a `Lab` and its own options to a list of `Finding`s."""
+"""The paper's experiments.
 
-# Each is the function of that name in the module of that name. This file imports nothing, so `--help` can list them.
+A study is a function that takes a `StudyRunner` and its own options, and returns a list of `StudyResult`s.
+"""
+
+# A study's module and function both have its name. This file imports nothing, so that `--help` is fast.
 STUDIES = (
     "table",
     "data_vs_physics",

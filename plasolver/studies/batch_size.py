@@ -1,36 +1,40 @@
-"""The number of trajectories in an update."""
+"""The effect of the batch size on training."""
 
 from dataclasses import replace
 
-from plasolver.studies.findings import Finding
-from plasolver.studies.lab import Lab
-from plasolver.studies.plots import lines
-from plasolver.studies.rows import learning_curve, milliseconds_per_update, scores
+from plasolver.studies.plots import line_plot
+from plasolver.studies.results import StudyResult
+from plasolver.studies.rows import learning_curve, milliseconds_per_update, run_errors
+from plasolver.studies.runner import StudyRunner
 
 
 def batch_size(
-    lab: Lab, case: str = "p_cy", variant: str = "paper", sizes: tuple[int, ...] = (1, 2, 4, 8)
-) -> list[Finding]:
-    """Each batch size is trained twice, since the learning rate follows the length of the run: for the same number of
-    updates, and for the same number of epochs."""
-    config = lab.config(case, variant)
+    runner: StudyRunner, case: str = "p_cy", variant: str = "paper", sizes: tuple[int, ...] = (1, 2, 4, 8)
+) -> list[StudyResult]:
+    """Train each batch size twice: for the same number of epochs, and for the same number of updates.
+
+    One run cannot serve both comparisons, because the learning rate schedule depends on the length of the run.
+    """
+    config = runner.config(case, variant)
     recipe, updates = config["recipe"], config["trainer"]["max_steps"] or 1
-    per_epoch = config["data"]["train"] * (1 if recipe["whole_trajectories"] else lab.problem(case).rows)
-    lab = replace(lab, overrides={key: value for key, value in lab.overrides.items() if key != "trainer.max_steps"})
-    rows, findings = [], []
+    per_epoch = config["data"]["train"] * (1 if recipe["whole_trajectories"] else runner.problem(case).rows)
+    runner = replace(
+        runner, overrides={key: value for key, value in runner.overrides.items() if key != "trainer.max_steps"}
+    )
+    rows, results = [], []
     for equal in ("epoch", "update"):
         curves = []
         for size in sizes:
             steps = updates if equal == "update" else max(1, updates * recipe["batch"] // size)
-            run = lab.train(case, variant, {"recipe.batch": size, "trainer.max_steps": steps})
+            run = runner.train(case, variant, {"recipe.batch": size, "trainer.max_steps": steps})
             length = {
                 "updates": steps,
                 "epochs": steps * size / per_epoch,
                 "ms_per_update": milliseconds_per_update(run),
             }
-            rows.append({"equal": f"{equal}s", "batch": size} | length | scores(run))
+            rows.append({"equal": f"{equal}s", "batch": size} | length | run_errors(run))
             curve = learning_curve(run, batch=f"batch {size}")
             curves += [row | {"epoch": row["update"] * size / per_epoch} for row in curve]
-        figure = lines(curves, equal, ["batch"])
-        findings.append(Finding(f"against_{equal}s", "On the validation problems.", curves, figure, False))
-    return [Finding("errors", "On the test problems.", rows), *findings]
+        figure = line_plot(curves, equal, ["batch"])
+        results.append(StudyResult(f"against_{equal}s", "On the validation problems.", curves, figure, False))
+    return [StudyResult("errors", "On the test problems.", rows), *results]

@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -12,10 +11,10 @@ from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution
 from plasolver.operators.deep_energy import ITERATIONS, deep_energy_steps
 from plasolver.solvers.system import Work
-from plasolver.studies.findings import Finding, Row, error_columns
-from plasolver.studies.lab import Lab
-from plasolver.studies.plots import lines
+from plasolver.studies.plots import line_plot
+from plasolver.studies.results import Row, StudyResult, error_columns
 from plasolver.studies.rows import reference_solution
+from plasolver.studies.runner import StudyRunner
 
 # From Wang et al., at 9,443 cells: the L1 errors of the four fields, by law and step.
 PUBLISHED = {
@@ -29,28 +28,37 @@ PUBLISHED = {
 
 
 def deep_energy(
-    lab: Lab, laws: tuple[str, ...] = ("linear", "saturating"), nodes: int = 2500, iterations: int = ITERATIONS
-) -> list[Finding]:
-    """The plate with a free right edge is pulled, pushed and released, by the deep energy method and by FEM."""
+    runner: StudyRunner,
+    laws: tuple[str, ...] = ("linear", "saturating"),
+    nodes: int = 2500,
+    iterations: int = ITERATIONS,
+) -> list[StudyResult]:
+    """Solve a plate that is pulled, pushed and released, by the deep energy method and by finite elements.
+
+    `iterations` is the number of L-BFGS iterations in a load step.
+    """
     rows: list[Row] = []
     listed: list[Row] = []
     for law in laws:
-        make = partial(_errors, pulled_plate(lab, law, nodes), iterations)
-        rows += [{"law": law} | row for row in lab.measure("p_cy", ("dem", law, nodes, iterations), make)]
+        problem = pulled_plate(runner, law, nodes)
+        measured = runner.measure("p_cy", ("dem", law, nodes, iterations), _errors, problem, iterations)
+        rows += [{"law": law} | row for row in measured]
     for row in rows:
         if published := PUBLISHED.get(key := (row["law"], row["step"])):
             labels = dict(zip(("law", "step"), key, strict=True))
             listed.append(labels | {"source": "here"} | row)
             listed.append(labels | {"source": "published"} | error_columns(dict(zip(FIELDS, published, strict=True))))
     return [
-        Finding("errors", "In L1. The seconds are those of all 40 steps.", listed),
-        Finding("steps", "In L1. The load passes zero at steps 20 and 40.", rows, lines(rows, "step", ["law"]), False),
+        StudyResult("errors", "In L1. The seconds are those of all 40 steps.", listed),
+        StudyResult(
+            "steps", "In L1. The load passes zero at steps 20 and 40.", rows, line_plot(rows, "step", ["law"]), False
+        ),
     ]
 
 
-def pulled_plate(lab: Lab, law: str, nodes: int) -> Problem:
-    """The paper draws its history without numbers; this one is ours."""
-    plate = lab.problem("p_cy", 0, {"data.test_mesh.nodes": nodes, "case.material.hardening": law})
+def pulled_plate(runner: StudyRunner, law: str, nodes: int) -> Problem:
+    """The plate with a free right edge. The paper gives no numbers for the load history, so this one is ours."""
+    plate = runner.problem("p_cy", 0, {"data.test_mesh.nodes": nodes, "case.material.hardening": law})
     left, bottom, _, top = SUPPORTS
     history = {"fy": np.interp(np.arange(1, 41), [0, 10, 30, 40], [0, 1, -1, 0])}
     return replace(plate, boundary=(left, bottom, top), history=history)
@@ -61,12 +69,14 @@ def _errors(problem: Problem, iterations: int) -> list[Row]:
     reference, between = reference_solution(problem), time.perf_counter()
     solution = Solution.record(problem, deep_energy_steps(problem, Work(), iterations))
     seconds = {"fem_seconds": between - began, "dem_seconds": time.perf_counter() - between}
-    lifted = Solution.record(problem, deep_energy_steps(problem, Work(), iterations=0))
+    without_network = Solution.record(problem, deep_energy_steps(problem, Work(), iterations=0))
     return [
-        {"step": row + 1} | error_columns(*(_l1(own, reference, row) for own in (solution, lifted))) | seconds
+        {"step": row + 1}
+        | error_columns(*(_l1_errors(predicted, reference, row) for predicted in (solution, without_network)))
+        | seconds
         for row in range(problem.rows)
     ]
 
 
-def _l1(solution: Solution, reference: Solution, row: int) -> dict[str, float]:
+def _l1_errors(solution: Solution, reference: Solution, row: int) -> dict[str, float]:
     return {n: relative_error(scalar_field(solution, n)[[row]], scalar_field(reference, n)[[row]], 1) for n in FIELDS}

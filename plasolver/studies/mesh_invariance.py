@@ -1,4 +1,4 @@
-"""The same problems, seen through fewer points and on other meshes."""
+"""A trained operator on a sample of the nodes, and on other meshes."""
 
 from functools import partial
 
@@ -8,73 +8,81 @@ from torch import Tensor
 
 from plasolver.errors import InputError
 from plasolver.evaluation.errors import relative_error, scalar_field
-from plasolver.files.run import Run
 from plasolver.mechanics.problem import Problem
 from plasolver.operators.batch import Progress
 from plasolver.operators.cloud import Cloud
 from plasolver.operators.direct import Direct
 from plasolver.operators.model_file import load_model
 from plasolver.operators.operator import Operator
-from plasolver.studies.findings import Finding, Row, error_columns
-from plasolver.studies.lab import Lab
-from plasolver.studies.plots import lines
-from plasolver.studies.rows import means, reference_solution, rollout_errors
+from plasolver.studies.plots import line_plot
+from plasolver.studies.results import Row, StudyResult, error_columns
+from plasolver.studies.rows import group_means, reference_solution, rollout_errors
+from plasolver.studies.runner import StudyRunner
 
-SAMPLED = "The state comes from the rollout on all {:,} nodes. The network sees the sample, and its raw |u| is scored."
-REMESHED = "Against finite elements on the same mesh. Bands span the deviation over the test problems."
+SAMPLED_CAPTION = (
+    "The state comes from the rollout on all {:,} nodes. The network sees the sample, and its raw |u| is scored."
+)
+REMESHED_CAPTION = "Against finite elements on the same mesh. Bands span the deviation over the test problems."
 
 
 def mesh_invariance(
-    lab: Lab,
+    runner: StudyRunner,
     case: str = "m_g_p_l",
     variants: tuple[str, ...] = ("residual", "paper"),
     shares: tuple[float, ...] = (0.01, 0.03, 0.1, 0.3, 1.0),
     sampled_nodes: int = 10000,
     nodes: tuple[int, ...] = (600, 2500, 10000, 40000),
     problems: int = 20,
-) -> list[Finding]:
-    """A trained operator is given a random share of the nodes, and then coarser and finer meshes."""
+) -> list[StudyResult]:
+    """Test a trained operator on random samples of the nodes, and on coarser and finer meshes.
+
+    `shares` are the fractions sampled from a mesh of `sampled_nodes` nodes. `nodes` are the sizes of the other meshes.
+    """
     if max(shares) > 1:
         raise InputError(f"study.shares: a share of the points is at most 1, not {max(shares)}.")
     sampled, remeshed = [], []
     for variant in variants:
-        run = lab.train(case, variant)
+        folder = runner.train(case, variant).folder
+        operator = load_model(folder)
         for index in range(problems):
-            make = partial(_sampled, run, lab.problem(case, index, {"data.test_mesh.nodes": sampled_nodes}), shares)
-            found = lab.measure(case, ("shares", run.folder.name, index, sampled_nodes, shares), make)
-            sampled += [{"variant": variant} | row for row in found]
+            problem = runner.problem(case, index, {"data.test_mesh.nodes": sampled_nodes})
+            key = ("shares", folder.name, index, sampled_nodes, shares)
+            measured = runner.measure(case, key, sampled_errors, operator, problem, shares)
+            sampled += [{"variant": variant} | row for row in measured]
             for count in nodes:
-                make = partial(_remeshed, run, lab.problem(case, index, {"data.test_mesh.nodes": count}))
-                found = lab.measure(case, ("mesh", run.folder.name, index, count), make)
-                remeshed += [{"variant": variant} | row for row in found]
-    figure = lines(sampled, "share", ["variant"], ["displacement_%"], log="xy")
+                problem = runner.problem(case, index, {"data.test_mesh.nodes": count})
+                measured = runner.measure(case, ("mesh", folder.name, index, count), _mesh_errors, operator, problem)
+                remeshed += [{"variant": variant} | row for row in measured]
+    figure = line_plot(sampled, "share", ["variant"], ["displacement_%"], log="xy")
     return [
-        Finding("shares", SAMPLED.format(sampled_nodes), means(sampled, "variant", "share"), figure),
-        Finding(
-            "meshes", REMESHED, means(remeshed, "variant", "nodes"), lines(remeshed, "nodes", ["variant"], log="xy")
+        StudyResult("shares", SAMPLED_CAPTION.format(sampled_nodes), group_means(sampled, "variant", "share"), figure),
+        StudyResult(
+            "meshes",
+            REMESHED_CAPTION,
+            group_means(remeshed, "variant", "nodes"),
+            line_plot(remeshed, "nodes", ["variant"], log="xy"),
         ),
     ]
 
 
 @torch.no_grad()
 def sampled_errors(operator: Operator, problem: Problem, shares: tuple[float, ...]) -> list[Row]:
+    """The error of |u| on each sample of the nodes. The state comes from the rollout on the whole mesh."""
     if not isinstance(operator.method, Direct):
         raise InputError("study.variants: only a direct operator can be given a share of the nodes.")
     batch, order = operator.prepare(problem), np.random.default_rng(0).permutation(len(problem.mesh.points))
     samples = [order[: max(1, round(share * len(order)))] for share in shares]
     networks = [None, *(partial(_on_sample, operator, torch.from_numpy(sample)) for sample in samples)]
-    progress, steps = Progress.start(batch), []
+    state, steps = Progress.start(batch), []
     for _ in range(batch.steps):
-        steps.append([operator.method.predict(own, batch, progress).displacement.norm(dim=1) for own in networks])
-        progress = progress.after(operator.step(batch, progress))
-    (lift, *predicted), exact = (
-        np.array(steps).swapaxes(0, 1),
-        scalar_field(reference_solution(problem), "displacement"),
-    )
+        steps.append([operator.method.predict(net, batch, state).displacement.norm(dim=1) for net in networks])
+        state = state.after(operator.step(batch, state))
+    lift, *predicted = np.array(steps).swapaxes(0, 1)
+    exact = scalar_field(reference_solution(problem), "displacement")
     return [
         {"share": share}
-        | error_columns(*({"displacement": relative_error(u[:, sample], exact[:, sample])} for u in (own, lift)))
-        for share, sample, own in zip(shares, samples, predicted, strict=True)
+        | error_columns(*({"displacement": relative_error(u[:, sample], exact[:, sample])} for u in (prediction, lift)))
+        for share, sample, prediction in zip(shares, samples, predicted, strict=True)
     ]
 
 
@@ -85,9 +93,5 @@ def _on_sample(operator: Operator, sample: Tensor, cloud: Cloud) -> Tensor:
     return outputs.new_zeros(len(cloud.inputs), outputs.shape[1]).index_copy(0, sample, outputs)
 
 
-def _sampled(run: Run, problem: Problem, shares: tuple[float, ...]) -> list[Row]:
-    return sampled_errors(load_model(run.folder), problem, shares)
-
-
-def _remeshed(run: Run, problem: Problem) -> list[Row]:
-    return [{"nodes": len(problem.mesh.points)} | rollout_errors(load_model(run.folder), problem)]
+def _mesh_errors(operator: Operator, problem: Problem) -> list[Row]:
+    return [{"nodes": len(problem.mesh.points)} | rollout_errors(operator, problem)]

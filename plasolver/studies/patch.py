@@ -1,40 +1,37 @@
-"""The test to run before any long training: can the operator learn one problem?"""
+"""The paper's patch test: check that the operator can learn one problem before training it on many."""
 
-from functools import partial
-
-from plasolver.cases.case import Draw
 from plasolver.files.run import Run
 from plasolver.mechanics.problem import Problem
 from plasolver.operators.model_file import load_model
-from plasolver.studies.findings import Finding, Row
-from plasolver.studies.lab import Lab
-from plasolver.studies.plots import lines
+from plasolver.studies.plots import line_plot
+from plasolver.studies.results import Row, StudyResult
 from plasolver.studies.rows import rollout_errors
-from plasolver.workflows.building import build_case
+from plasolver.studies.runner import StudyRunner
 
 
 def patch(
-    lab: Lab,
+    runner: StudyRunner,
     case: str = "p_cy",
     variants: tuple[str, ...] = ("residual", "paper"),
     updates: tuple[int, ...] = (1000, 4000, 16000, 64000),
     nodes: int = 10000,
     tolerance: float = 0.01,
-) -> list[Finding]:
-    """One problem is trained for longer and longer, until its own Mises error is under the tolerance."""
-    alone = {"data.train": 1, "data.validation": 1, "data.test": 1, "data.mesh.nodes": nodes, "recipe.batch": 1}
-    config = lab.config(case, None, alone)
-    problem, rows = build_case(config).draw(Draw(config["data"]["seed"], "train", 0)), []
+) -> list[StudyResult]:
+    """Train on one problem for more and more updates, until the Mises error on it is under the tolerance."""
+    one_problem = {"data.train": 1, "data.validation": 1, "data.test": 1, "data.mesh.nodes": nodes, "recipe.batch": 1}
+    problem, rows = runner.problem(case, 0, one_problem, split="train"), []
     for variant in variants:
         for count in sorted(updates):
-            run = lab.train(case, variant, alone | {"trainer.max_steps": count, "trainer.limit_val_batches": 0})
-            (errors,) = lab.measure(case, ("patch", run.folder.name), partial(_errors, run, problem))
+            run = runner.train(
+                case, variant, one_problem | {"trainer.max_steps": count, "trainer.limit_val_batches": 0}
+            )
+            (errors,) = runner.measure(case, ("patch", run.folder.name), _errors, run, problem)
             matched = errors["mises_%"] <= 100 * tolerance
             rows.append({"variant": variant, "updates": count, "matched": "yes" if matched else "no"} | errors)
             if matched:
                 break
     text = f"On the training problem itself, of {len(problem.mesh.points):,} nodes. The tolerance is {tolerance:.1%}."
-    return [Finding("errors", text, rows, lines(rows, "updates", ["variant"], log="xy"))]
+    return [StudyResult("errors", text, rows, line_plot(rows, "updates", ["variant"], log="xy"))]
 
 
 def _errors(run: Run, problem: Problem) -> list[Row]:

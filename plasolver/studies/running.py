@@ -1,4 +1,4 @@
-"""`plasolver study`: read the budget, run the study, and write and log what it found."""
+"""`plasolver study`: read the budget, run the study, and write and log its results."""
 
 import inspect
 import secrets
@@ -11,42 +11,66 @@ import yaml
 
 from plasolver.errors import InputError, choose, suggest
 from plasolver.studies import STUDIES
-from plasolver.studies.findings import Finding, write_findings
-from plasolver.studies.lab import Lab
+from plasolver.studies.results import StudyResult, write_study
+from plasolver.studies.runner import StudyRunner
 from plasolver.training.loggers import SafeWandbLogger, make_logger
 from plasolver.workflows.config import BUILT_IN, Config, load_config
 from plasolver.workflows.run_folder import claimed
 
-Study = Callable[..., list[Finding]]
-HOME = Path("runs", "studies")
-SECTIONS = ("every_run", "networks", "cases", "variants", "validations", "studies")
+Study = Callable[..., list[StudyResult]]
+DEFAULT_FOLDER = Path("runs", "studies")
+BUDGET_KEYS = ("every_run", "networks", "cases", "variants", "validations", "studies")
 
 
-def run_study(name: str, *overrides: str, config_dir: Path | None = None) -> tuple[Path, list[Finding]]:
-    """The study's folder and its findings. `study.KEY` sets one of its options; other overrides reach every run."""
+def run_study(name: str, *overrides: str, config_dir: Path | None = None) -> tuple[Path, list[StudyResult]]:
+    """Run one of the paper's experiments, as `plasolver study` does.
+
+    It writes a CSV file for each result, a PNG file for each plot, and `report.html`. Training runs and measurements
+    are cached, so a repeated call continues where the last one stopped.
+
+    Args:
+        name: The study, such as `"table"` or `"laplace"`. `plasolver study --help` lists them.
+        *overrides: Strings of the form `KEY=VALUE`. `study.KEY` sets an option of the study, and `case` is short for
+            `study.case` or `study.cases`. `scale` selects the budget in conf/study. `run.dir` is the output folder,
+            by default runs/studies/SCALE/NAME, and `study.cache` is the cache folder. Any other override applies to
+            every training run.
+        config_dir: A folder of your own configuration files, which take precedence over those in conf/.
+
+    Returns:
+        The output folder, and a list of results. Each result has a `name`, a caption `text`, `rows` (dictionaries by
+        column name, with errors in percent), a matplotlib `figure` or None, and `listed`, which says whether the
+        report prints its table. Its method `table()` formats the rows.
+
+    Raises:
+        InputError: The study, an option or an override is unknown or invalid, an override sets a key that the study
+            varies, the scale has no budget, or another process is using the output folder.
+        ConvergenceError: A finite element solve does not converge, or a training loss is not finite.
+        ChildProcessError: A training run on several devices fails.
+    """
     choose(dict.fromkeys(STUDIES), name, "study")
     study: Study = getattr(import_module(f"plasolver.studies.{name}"), name)
-    given = dict(map(_split, overrides))
-    own = {key.removeprefix("study."): given.pop(key) for key in list(given) if key.startswith("study.")}
+    given = dict(map(_split_override, overrides))
+    study_overrides = {key.removeprefix("study."): given.pop(key) for key in list(given) if key.startswith("study.")}
     if "case" in given:
-        own["case" if "case" in _defaults(study) else "cases"] = given.pop("case")
+        study_overrides["case" if "case" in _defaults(study) else "cases"] = given.pop("case")
     config = load_config(
         [f"{k}={v}" for k, v in given.items() if k.startswith(("scale", "run.", "logger"))], config_dir
     )
-    named = given.pop("run.dir", None) and Path(config["run"]["dir"])
-    folder = named or HOME / config["scale"] / name
-    cache = Path(own.pop("cache", folder / "cache" if named else HOME / "cache"))
+    chosen_folder = given.pop("run.dir", None) and Path(config["run"]["dir"])
+    folder = chosen_folder or DEFAULT_FOLDER / config["scale"] / name
+    cache = Path(study_overrides.pop("cache", folder / "cache" if chosen_folder else DEFAULT_FOLDER / "cache"))
     budget = _read_budget(config["scale"], config_dir)
-    options = _options(study, budget["studies"].get(name, {}), own)
+    options = _options(study, budget["studies"].get(name, {}), study_overrides)
     with claimed(folder):
-        findings = study(Lab(budget, given | {"scale": config["scale"]}, cache, config_dir), **options)
-        introduction = f"{inspect.getdoc(study)} Run with scale={config['scale']} {' '.join(overrides)}".strip() + "."
-        write_findings(folder, f"Plasolver study: {name}", introduction, findings)
-        _log(config, folder, {"study": name, "scale": config["scale"], **options, "overrides": overrides}, findings)
-    return folder, findings
+        results = study(StudyRunner(budget, given | {"scale": config["scale"]}, cache, config_dir), **options)
+        summary = (inspect.getdoc(study) or "").partition("\n\n")[0]
+        introduction = f"{summary} Run with scale={config['scale']} {' '.join(overrides)}".strip() + "."
+        write_study(folder, f"Plasolver study: {name}", introduction, results)
+        _log(config, folder, {"study": name, "scale": config["scale"], **options, "overrides": overrides}, results)
+    return folder, results
 
 
-def _split(override: str) -> tuple[str, str]:
+def _split_override(override: str) -> tuple[str, str]:
     key, equals, value = override.partition("=")
     if not equals:
         raise InputError(f'"{override}" is not an override. Write KEY=VALUE, as in scale=smoke.')
@@ -60,9 +84,9 @@ def _read_budget(scale: str, config_dir: Path | None) -> Config:
         raise InputError(
             f"{paths[0]}: is missing. Studies need a budget for the scale {scale}; copy one of conf/study."
         )
-    budget = _parsed(path.read_text(encoding="utf-8"), path)
-    if not isinstance(budget, dict) or budget.keys() != set(SECTIONS):
-        raise InputError(f"{path}: a budget has exactly the keys {', '.join(SECTIONS)}.")
+    budget = _parse_yaml(path.read_text(encoding="utf-8"), path)
+    if not isinstance(budget, dict) or budget.keys() != set(BUDGET_KEYS):
+        raise InputError(f"{path}: a budget has exactly the keys {', '.join(BUDGET_KEYS)}.")
     return budget
 
 
@@ -71,49 +95,51 @@ def _defaults(study: Study) -> dict[str, Any]:
 
 
 def _options(study: Study, budgeted: Mapping[str, Any], given: Mapping[str, str]) -> dict[str, Any]:
+    """The study's defaults, replaced by the budget's values and then by the user's."""
     options = _defaults(study)
-    for key, value in {**budgeted, **{key: _parsed(text, f"study.{key}") for key, text in given.items()}}.items():
+    for key, value in {**budgeted, **{key: _parse_yaml(text, f"study.{key}") for key, text in given.items()}}.items():
         if key not in options:
             raise InputError(f"study.{key}: no such key. {suggest(key, [*options, 'cache'], 'Keys')}")
-        options[key] = _like(options[key], value, f"study.{key}")
+        options[key] = _convert(options[key], value, f"study.{key}")
     return options
 
 
-def _like(default: Any, value: Any, key: str) -> Any:
+def _convert(default: Any, value: Any, key: str) -> Any:
+    """Convert `value` to the type of `default`, or refuse it."""
     if isinstance(default, tuple) and value != []:
-        return tuple(_like(default[0], item, key) for item in (value if isinstance(value, list) else [value]))
+        return tuple(_convert(default[0], item, key) for item in (value if isinstance(value, list) else [value]))
     value = float(value) if isinstance(default, float) and type(value) is int else value
     if type(value) is not type(default) or (not isinstance(value, str) and not value > 0):
         raise InputError(f"{key}: {value!r} will not do. Give a value like {default!r}; numbers must be positive.")
     return value
 
 
-def _parsed(text: str, place: object) -> Any:
+def _parse_yaml(text: str, place: object) -> Any:
     try:
         return yaml.safe_load(text)
     except yaml.YAMLError as error:
         raise InputError(f"{place}: {' '.join(str(error).split())}") from None
 
 
-def _log(config: Config, folder: Path, settings: dict[str, Any], findings: Sequence[Finding]) -> None:
-    """The training runs have logged themselves. This is one more run, with the study's tables and plots."""
+def _log(config: Config, folder: Path, settings: dict[str, Any], results: Sequence[StudyResult]) -> None:
+    """Log the study's tables and plots as a run of their own. Each training run has already logged itself."""
     name = settings["study"]
-    named = {"name": config["logger"].get("name") or name, "group": config["logger"].get("group") or "studies"}
-    logger = make_logger(config | {"logger": config["logger"] | named}, folder, secrets.token_hex(6))
+    labels = {"name": config["logger"].get("name") or name, "group": config["logger"].get("group") or "studies"}
+    logger = make_logger(config | {"logger": config["logger"] | labels}, folder, secrets.token_hex(6))
     logger.log_hyperparams(settings)
-    for finding in findings:
+    for result in results:
         if isinstance(logger, SafeWandbLogger):
-            _log_to_wandb(logger, folder, finding)
-        elif finding.listed:
-            for index, row in enumerate(finding.rows):
-                logger.log_metrics({f"{finding.name}/{k}": v for k, v in row.items() if not isinstance(v, str)}, index)
+            _log_to_wandb(logger, folder, result)
+        elif result.listed:
+            for index, row in enumerate(result.rows):
+                logger.log_metrics({f"{result.name}/{k}": v for k, v in row.items() if not isinstance(v, str)}, index)
     logger.finalize("success")
     if isinstance(logger, SafeWandbLogger):
         logger.close(succeeded=True)
 
 
-def _log_to_wandb(logger: SafeWandbLogger, folder: Path, finding: Finding) -> None:
-    data = [[row.get(column) for column in finding.columns] for row in finding.rows]
-    logger.log_table(finding.name, finding.columns, data)
-    if finding.figure:
-        logger.log_image(f"{finding.name}_plot", [str(folder / f"{finding.name}.png")])
+def _log_to_wandb(logger: SafeWandbLogger, folder: Path, result: StudyResult) -> None:
+    data = [[row.get(column) for column in result.columns] for row in result.rows]
+    logger.log_table(result.name, result.columns, data)
+    if result.figure:
+        logger.log_image(f"{result.name}_plot", [str(folder / f"{result.name}.png")])

@@ -1,4 +1,4 @@
-"""Time against the size of the mesh."""
+"""Solution time against the size of the mesh."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -19,38 +19,41 @@ from plasolver.operators.operator import Operator
 from plasolver.solvers.quasi_newton import QuasiNewton
 from plasolver.solvers.stepping import march
 from plasolver.solvers.system import System, Work
-from plasolver.studies.findings import Finding, Row, error_columns
-from plasolver.studies.lab import Lab
-from plasolver.studies.plots import lines
+from plasolver.studies.plots import line_plot
+from plasolver.studies.results import Row, StudyResult, error_columns
+from plasolver.studies.runner import StudyRunner
 
 Solver = Callable[[Problem], Iterator[Step]]
 WARM_UP_NODES = 100
 
 
 def scaling(
-    lab: Lab,
+    runner: StudyRunner,
     case: str = "p_ul",
     variants: tuple[str, ...] = ("residual", "paper"),
     nodes: tuple[int, ...] = (1000, 10000, 100000, 1000000),
     most_dem_nodes: int = 1000000,
     iterations: int = ITERATIONS,
-) -> list[Finding]:
-    """One trajectory is solved on ever finer meshes: by finite elements, the deep energy method and the operators."""
-    runs, rows = {variant: lab.train(case, variant).folder for variant in variants}, []
-    device = "cuda" if torch.cuda.is_available() and lab.config(case)["trainer"]["accelerator"] != "cpu" else "cpu"
+) -> list[StudyResult]:
+    """Solve one problem on finer and finer meshes, by finite elements, the deep energy method and the operators.
+
+    The deep energy method runs on meshes of up to `most_dem_nodes` nodes, with `iterations` iterations in a load step.
+    """
+    runs, rows = {variant: runner.train(case, variant).folder for variant in variants}, []
+    device = "cuda" if torch.cuda.is_available() and runner.config(case)["trainer"]["accelerator"] != "cpu" else "cpu"
     operators = {f"operator: {name}": partial(_rollout, load_model(run).to(device)) for name, run in runs.items()}
     for count in nodes:
         solvers: dict[str, Solver] = dict(operators)
         if with_dem := count <= most_dem_nodes:
             solvers["deep energy"] = lambda problem: deep_energy_steps(problem, Work(), iterations)
-        what = ("scaling", count, [run.name for run in runs.values()], with_dem and iterations, device)
-        rows += lab.measure(case, what, partial(_compare, lab, case, count, solvers))
+        key = ("scaling", count, [run.name for run in runs.values()], with_dem and iterations, device)
+        rows += runner.measure(case, key, _compare, runner, case, count, solvers)
     text = f"From the bare problem on, without training. The operators ran on {device}, and the others on the CPU."
-    return [Finding("seconds", text, rows, lines(rows, "nodes", ["method"], ["seconds", "mises_%"], log="xy"))]
+    return [StudyResult("seconds", text, rows, line_plot(rows, "nodes", ["method"], ["seconds", "mises_%"], log="xy"))]
 
 
-def _compare(lab: Lab, case: str, count: int, solvers: dict[str, Solver]) -> list[Row]:
-    problem, small = (lab.problem(case, 0, {"data.test_mesh.nodes": n}) for n in (count, WARM_UP_NODES))
+def _compare(runner: StudyRunner, case: str, count: int, solvers: dict[str, Solver]) -> list[Row]:
+    problem, small = (runner.problem(case, 0, {"data.test_mesh.nodes": n}) for n in (count, WARM_UP_NODES))
     for solver in (_fem, *solvers.values()):  # so that loading compiled code is not timed
         next(solver(small))
     (fem_seconds, exact), size = _timed(_fem, problem), len(problem.mesh.points)
@@ -66,9 +69,9 @@ def _compare(lab: Lab, case: str, count: int, solvers: dict[str, Solver]) -> lis
 
 
 def _timed(solver: Solver, problem: Problem) -> tuple[float, np.ndarray]:
-    """Only the Mises stress is kept: a whole solution of a million nodes takes 4 GB."""
-    bare, began = replace(problem), time.perf_counter()
-    stress = [bare.body.basis.cell_mean(mises(step.stress).cpu()).numpy() for step in solver(bare)]
+    """The seconds, set-up included, and the Mises stress. A whole solution would take 4 GB at a million nodes."""
+    fresh, began = replace(problem), time.perf_counter()
+    stress = [fresh.body.basis.cell_mean(mises(step.stress).cpu()).numpy() for step in solver(fresh)]
     return time.perf_counter() - began, np.array(stress)
 
 

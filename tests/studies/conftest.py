@@ -17,7 +17,7 @@ def study(shared, tmp_path):
     def run(name, *overrides):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("plasolver.workflows.training.run_report", lambda *_: "")
-            _, findings = run_study(name, *shared, f"run.dir={tmp_path}", *overrides)
-        return {finding.name: finding.rows for finding in findings}
+            _, results = run_study(name, *shared, f"run.dir={tmp_path}", *overrides)
+        return {result.name: result.rows for result in results}
 
     return run

@@ -21,7 +21,7 @@ def test_a_study_writes_its_tables_and_repeats_no_finished_work(study, tmp_path,
         assert [float(row["mises_%"]) for row in csv.DictReader(file)] == [row["mises_%"] for row in first["errors"]]
     assert (tmp_path / "report.html").read_text().count("<img") == 2
     assert "errors/mises_%" in next(tmp_path.glob("csv/*/metrics.csv")).read_text()
-    monkeypatch.setattr("plasolver.studies.lab.train", forbidden)
+    monkeypatch.setattr("plasolver.studies.runner.train", forbidden)
     monkeypatch.setattr("plasolver.studies.path_invariance.rollout_errors", forbidden)
     assert study("path_invariance", *SMALL) == first
     with pytest.raises(AssertionError, match="repeated"):

@@ -5,8 +5,8 @@ import torch
 from plasolver import Displacement, Problem
 from plasolver.operators.batch import Progress
 from plasolver.operators.operator import Operator
-from plasolver.studies.boundary import layers_of
-from plasolver.studies.rows import groups
+from plasolver.studies.boundary import cell_layers
+from plasolver.studies.rows import group_by
 from tests.samples import MATERIALS, grid, plate
 
 
@@ -19,7 +19,7 @@ def test_table_stands_beside_the_paper_and_newton_converges_quadratically(study)
     ours, _, published = tables["errors"]
     assert (published["variant"], published["mises_%"]) == ("published", pytest.approx(1.96))
     assert ours["mises_%"] < ours["mises_without_network_%"]
-    for rows in groups(tables["newton_curves"], ["start"]).values():
+    for rows in group_by(tables["newton_curves"], ["start"]).values():
         errors = column(rows, "relative_error")
         close = np.flatnonzero(errors < 1e-3)[0]
         assert errors[close + 1] < max(100 * errors[close] ** 2, 1e-9)
@@ -51,7 +51,7 @@ def test_with_the_steps_and_all_points_of_training_the_errors_are_those_of_the_t
 
 
 def test_batch_sizes_get_equal_epochs_and_then_equal_updates(study):
-    rows = groups(study("batch_size")["errors"], ["equal"])
+    rows = group_by(study("batch_size")["errors"], ["equal"])
     assert column(rows["epochs",], "epochs").tolist() == [1, 1]
     assert column(rows["updates",], "epochs").tolist() == [0.5, 1]
 
@@ -63,7 +63,7 @@ def test_an_untrained_network_without_lift_tears_the_cells_at_the_supports(study
 
 def test_layers_count_cells_from_the_supports():
     problem = Problem(grid(count=4, jitter=0), MATERIALS["linear"], [Displacement({"x": 0}, 0, 0)])
-    assert np.array_equal(layers_of(problem), 4 * problem.mesh.points[problem.mesh.cells, 0].min(1))
+    assert np.array_equal(cell_layers(problem), 4 * problem.mesh.points[problem.mesh.cells, 0].min(1))
 
 
 @pytest.mark.parametrize("features", ["pointwise", "strong", "strong_lifted"])
@@ -96,7 +96,7 @@ def test_the_deep_energy_method_stands_beside_the_paper_and_beats_its_lift(study
 
 
 def test_scaling_leaves_the_deep_energy_method_out_of_large_meshes(study):
-    rows = groups(study("scaling", "case=p_cy")["seconds"], ["method"])
+    rows = group_by(study("scaling", "case=p_cy")["seconds"], ["method"])
     assert column(rows["FEM",], "nodes").tolist() == [100, 400]
     assert column(rows["deep energy",], "nodes").tolist() == [100]
     assert all(row["mises_%"] < row["mises_without_network_%"] for row in rows["operator: residual",])

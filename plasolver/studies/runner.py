@@ -1,4 +1,4 @@
-"""What a study works with: training runs and measurements, each made once and then read back."""
+"""The study runner, which trains operators and takes measurements for a study, and caches both."""
 
 import hashlib
 import json
@@ -8,21 +8,22 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec
 
 from plasolver.cases.case import Draw
 from plasolver.errors import InputError, choose
 from plasolver.files.atomic import write_text
 from plasolver.files.run import Run
 from plasolver.mechanics.problem import Problem
-from plasolver.studies.findings import Row
+from plasolver.studies.results import Row
 from plasolver.workflows.building import build_case, whole_number
 from plasolver.workflows.config import Config, flatten, load_config
 from plasolver.workflows.training import train
 
 Settings = Mapping[str, Any]
-# Runs that differ only in these are the same run.
-INCIDENTAL = (
+Arguments = ParamSpec("Arguments")
+# These keys do not change a run's result, so they are left out of its hash.
+UNHASHED_KEYS = (
     "run.",
     "logger.",
     "checkpoint.",
@@ -35,14 +36,21 @@ INCIDENTAL = (
 
 
 @dataclass(frozen=True)
-class Lab:
-    """`budget` is a file of conf/study/, `overrides` are the user's, and `cache` may serve many studies."""
+class StudyRunner:
+    """Gives a study its training runs, problems and measurements.
+
+    Attributes:
+        budget: The contents of conf/study/SCALE.yaml.
+        overrides: The user's overrides, which apply to every training run.
+        cache: The folder of finished runs and measurements. Studies may share it.
+        config_dir: The user's own configuration folder.
+    """
 
     budget: Config
     overrides: Mapping[str, str]
     cache: Path
     config_dir: Path | None = None
-    _composed: dict[tuple[str, ...], Config] = field(default_factory=dict)
+    _configs: dict[tuple[str, ...], Config] = field(default_factory=dict)
 
     def settings(self, case: str, variant: str | None = None, varied: Settings | None = None) -> list[str]:
         """The overrides of a run: the budget's, then the user's, then those that the study varies."""
@@ -50,21 +58,22 @@ class Lab:
         for key in self.overrides.keys() & {*varied, "operator", "operator.features"}:
             raise InputError(f"{key}: the study sets this itself. Its own options are set by study.KEY=VALUE.")
         network = varied.get("model", self.overrides.get("model", "transolver"))
-        usual = {
+        defaults = {
             **budget["every_run"],
             **budget["networks"].get(network, {}),
             **budget["cases"].get(case, {}),
             **(choose(budget["variants"], variant, "study.variants") if variant else {}),
         }
-        return [f"{key}={value}" for key, value in {**usual, **self.overrides, "case": case, **varied}.items()]
+        return [f"{key}={value}" for key, value in {**defaults, **self.overrides, "case": case, **varied}.items()]
 
     def config(self, case: str, variant: str | None = None, varied: Settings | None = None) -> Config:
+        """The full configuration of a run."""
         return self._compose(self.settings(case, variant, varied))
 
     def train(self, case: str, variant: str, varied: Settings | None = None) -> Run:
-        """The run with these settings. A finished one is read, and an unfinished one resumed."""
+        """Train with these settings. A finished run is read from the cache, and an unfinished one is resumed."""
         settings, config = self.settings(case, variant, varied), self.config(case, variant, varied)
-        folder = self.cache / f"{case}-{variant}-{config['model']['kind']}-{config['loss']['kind']}-{_digest(config)}"
+        folder = self.cache / f"{case}-{variant}-{config['model']['kind']}-{config['loss']['kind']}-{_hash(config)}"
         if not (folder / "metrics.json").exists():
             if config["validation"]["every"] is None and (updates := config["trainer"]["max_steps"]):
                 every = whole_number(updates, "trainer.max_steps") // self.budget["validations"]
@@ -72,30 +81,37 @@ class Lab:
             self._launch([*settings, f"run.dir='{folder}'"], config["trainer"]["devices"] == 1)
         return Run.read(folder)
 
-    def problem(self, case: str, index: int = 0, changed: Settings | None = None) -> Problem:
-        """A test problem. `changed` may give it another mesh or other steps, and leaves the rest of it as it is."""
+    def problem(self, case: str, index: int = 0, changed: Settings | None = None, split: str = "test") -> Problem:
+        """Draw a problem. `changed` can set another mesh or number of steps for the same hole, material and path."""
         config = self._compose(self.settings(case) + [f"{key}={value}" for key, value in (changed or {}).items()])
-        return build_case(config).draw(Draw(config["data"]["seed"], "test", index))
+        return build_case(config).draw(Draw(config["data"]["seed"], split, index))
 
-    def measure(self, case: str, what: object, make: Callable[[], list[Row]]) -> list[Row]:
-        """`make()`, or what it gave before. `what` holds all that it depends on, besides the problems of `case`."""
-        problems = {key: self.config(case)[key] for key in ("case", "data")}
-        path = self.cache / "measurements" / f"{_digest({**problems, 'what': repr(what)})}.json"
+    def measure(
+        self,
+        case: str,
+        key: object,
+        compute: Callable[Arguments, list[Row]],
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> list[Row]:
+        """Call `compute`, or read its cached rows. `key` must hold all that they depend on, apart from `case`."""
+        problems = {group: self.config(case)[group] for group in ("case", "data")}
+        path = self.cache / "measurements" / f"{_hash({**problems, 'what': repr(key)})}.json"
         with suppress(FileNotFoundError, ValueError):
             return json.loads(path.read_bytes())
-        print(f"Measuring {what}", file=sys.stderr)
-        rows = make()
+        print(f"Measuring {key}", file=sys.stderr)
+        rows = compute(*args, **kwargs)
         write_text(path, json.dumps(rows))
         return rows
 
     def _compose(self, settings: list[str]) -> Config:
-        """Hydra takes longer over this than a small problem takes to solve."""
-        if tuple(settings) not in self._composed:
-            self._composed[tuple(settings)] = load_config(settings, self.config_dir)
-        return self._composed[tuple(settings)]
+        """Cached, because Hydra takes longer to compose a configuration than a small problem takes to solve."""
+        if tuple(settings) not in self._configs:
+            self._configs[tuple(settings)] = load_config(settings, self.config_dir)
+        return self._configs[tuple(settings)]
 
     def _launch(self, settings: list[str], one_device: bool) -> None:
-        """Lightning starts a script again for each device, so a run on several needs a command of its own."""
+        """Lightning runs the script again for each device, so a run on several devices needs its own process."""
         if one_device:
             train(*settings, config_dir=self.config_dir)
             return
@@ -105,6 +121,6 @@ class Lab:
             raise ChildProcessError(f"a training run ended with exit code {code}; its own message is above.")
 
 
-def _digest(config: Config) -> str:
-    kept = {key: value for key, value in flatten(config) if not key.startswith(INCIDENTAL)}
+def _hash(config: Config) -> str:
+    kept = {key: value for key, value in flatten(config) if not key.startswith(UNHASHED_KEYS)}
     return hashlib.sha256(json.dumps(kept, sort_keys=True).encode()).hexdigest()[:10]
