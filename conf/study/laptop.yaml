@@ -25,6 +25,7 @@ studies:
   mesh_invariance:
     {case: g_p, variants: [residual, pointwise], sampled_nodes: 2500, nodes: [150, 600, 2500, 10000], problems: 2}
   batch_size: {variant: residual}
+  laplace: {cells: 20, updates: 1000}
   boundary: {problems: 5}
   patch: {variants: [residual, pointwise], updates: [400, 2000], nodes: 400}
   mesh_convergence: {nodes: [150, 600, 2500, 10000], finest_nodes: 30000, finest_steps: 320, steps: [10, 20, 40, 80]}

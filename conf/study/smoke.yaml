@@ -19,6 +19,7 @@ studies:
   path_invariance: {steps: [5, 10, 15], problems: 1}
   mesh_invariance: {shares: [0.1, 1.0], sampled_nodes: 100, nodes: [100, 200], problems: 1}
   batch_size: {sizes: [1, 2]}
+  laplace: {cells: 4, updates: 150}
   boundary: {problems: 1}
   patch: {variants: [residual], updates: [5, 40], nodes: 100}
   mesh_convergence: {cases: [p_cy], nodes: [100, 400], finest_nodes: 1600, steps: [5, 10, 20], finest_steps: 80}

@@ -11,6 +11,7 @@ STUDIES = (
     "path_invariance",
     "mesh_invariance",
     "batch_size",
+    "laplace",
     "boundary",
     "patch",
     "mesh_convergence",
