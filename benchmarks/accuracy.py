@@ -8,7 +8,7 @@ import plasolver
 from benchmarks import unseen
 from benchmarks.measure import show
 from benchmarks.problems import solve
-from plasolver.evaluation.errors import errors
+from plasolver.evaluation.errors import FIELDS, errors
 from plasolver.evaluation.reference import classical_iterations, newton_iterations
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution
@@ -17,7 +17,15 @@ CASES = ("p_np", "p_ul", "p_cy", "p_cartoon", "g_p", "m_g_p_l", "m_g_p_n", "m_g_
 DIRECT = {"p_cy": "p_cy_direct", "m_g_p_n": "m_g_p_n_direct"}
 # Nodes, and the number of test problems.
 SIZES = {600: 6, 10_000: 1}
-HEADER = ["model", "problems", "nodes", "errors, %", "without network, %", "estimate / Mises error"]
+HEADER = [
+    "model",
+    "problems",
+    "nodes",
+    *(f"{field}, %" for field in FIELDS),
+    *(f"{field} without network, %" for field in FIELDS),
+    "smallest estimate / Mises error",
+    "largest estimate / Mises error",
+]
 
 
 def run() -> None:
@@ -30,9 +38,8 @@ def run() -> None:
         classical_iterations(p, 1e-4) | {"general": newton_iterations(p, operator.start(operator.prepare(p)), 1e-4)}
         for p in soft
     ]
-    show(
-        ["start", *counts[0]], [["Newton iterations", *(float(np.mean([c[key] for c in counts])) for key in counts[0])]]
-    )
+    means = [[guess, f"{np.mean([count[guess] for count in counts]):.1f}"] for guess in counts[0]]
+    show(["initial guess", "Newton iterations"], means)
 
 
 def _tests(case: str, nodes: int) -> list[Problem]:
@@ -45,7 +52,7 @@ def _rows(ratios: list[float]) -> Iterator[list[object]]:
         for name, part in unseen.PARTS.items():
             yield from _scored(name, [part()], ["general"], ratios)
     else:
-        yield ["general", "unseen parts: skipped, set PLASOLVER_OUTSIDE", "", "", "", ""]
+        yield ["general", "unseen parts: skipped, set PLASOLVER_OUTSIDE", *[""] * (len(HEADER) - 2)]
     for nodes in SIZES:
         for case in CASES:
             yield from _scored(case, _tests(case, nodes), ["general", *filter(None, [DIRECT.get(case)])], ratios)
@@ -61,10 +68,10 @@ def _scored(name: str, problems: list[Problem], models: list[str], ratios: list[
             (p.summary.estimated_error or 0) / errors(p, r)["mises"] for p, r in zip(predicted, references, strict=True)
         ]
         ratios += own
-        scores = (_means(solutions, references) for solutions in (predicted, plain))
-        yield [model, name, len(problems[0].mesh.points), *scores, f"{min(own):.2g} to {max(own):.2g}"]
+        scores = (mean for solutions in (predicted, plain) for mean in _means(solutions, references))
+        yield [model, name, len(problems[0].mesh.points), *scores, f"{min(own):.2g}", f"{max(own):.2g}"]
 
 
-def _means(solutions: Iterable[Solution], references: list[Solution]) -> str:
+def _means(solutions: Iterable[Solution], references: list[Solution]) -> list[str]:
     means = np.mean([list(errors(*pair).values()) for pair in zip(solutions, references, strict=True)], axis=0)
-    return ", ".join(np.format_float_positional(100 * mean, 2, fractional=False, trim="-") for mean in means)
+    return [np.format_float_positional(100 * mean, 2, fractional=False, trim="-") for mean in means]

@@ -5,11 +5,12 @@ from itertools import islice
 
 import numpy as np
 
+from plasolver.evaluation.reference import COUNTED_STARTS
 from plasolver.mechanics.problem import Problem
 from plasolver.operators.operator import Operator
 from plasolver.solvers.line_search import line_search
 from plasolver.solvers.quasi_newton import QuasiNewton
-from plasolver.solvers.starts import CLASSICAL_STARTS, Past, Start, blended
+from plasolver.solvers.starts import Past, Start, blended
 from plasolver.solvers.stepping import march
 from plasolver.solvers.stiffness import Vector
 from plasolver.solvers.system import Load, System
@@ -30,7 +31,7 @@ def newton_history(operator: Operator, problem: Problem, step: int) -> dict[str,
     exact = (
         next(islice(march(system, QuasiNewton(), record_history, 1e-12), step - 1, None)).displacement.numpy().ravel()
     )
-    guesses = CLASSICAL_STARTS | {"operator": operator.start(operator.prepare(problem))}
+    guesses = COUNTED_STARTS | {"operator": operator.start(operator.prepare(problem))}
     return {
         name: [
             max(float(np.linalg.norm(iterate - exact) / np.linalg.norm(exact)), MIN_ERROR)

@@ -1,5 +1,8 @@
 """The paper's table of results."""
 
+from statistics import fmean
+
+from plasolver.evaluation.reference import COUNTED_STARTS, newton_iterations
 from plasolver.files.run import Run
 from plasolver.operators.model_file import load_model
 from plasolver.studies.newton_history import newton_history
@@ -42,11 +45,10 @@ def table(
         in_l1 = {f"{name}_l1": value for name, value in metrics["error_l1"].items()}
         deviations.append(labels | error_columns({f"{k}_std": v for k, v in metrics["error_std"].items()} | in_l1))
         times.append(labels | _seconds(run))
-        counts.append(labels | _iteration_counts(run))
+        counts.append(labels | _iteration_counts(runner, case, run))
         curves += learning_curve(run, **labels)
-        measured = runner.measure(
-            case, ("newton", run.folder.name, problems), _newton_curves, runner, case, run, problems
-        )
+        key = ("newton", run.folder.name, problems, list(COUNTED_STARTS))
+        measured = runner.measure(case, key, _newton_curves, runner, case, run, problems)
         histories += _label_guesses(measured, variant, classical=variant == variants[0])
         if variant == trained[case][-1] and metrics["error_in_paper"]:
             errors.append({"case": case, "variant": "published"} | error_columns(metrics["error_in_paper"]))
@@ -60,7 +62,7 @@ def table(
         StudyResult(
             "seconds", "Per trajectory. FEM is the fastest classical solver here; speed-ups are over it.", times
         ),
-        StudyResult("newton_iterations", "Per trajectory, from each start.", counts),
+        StudyResult("newton_iterations", "Per trajectory, from each initial guess.", counts),
         StudyResult(
             "newton_curves", "The displacement's error in the middle step of the path.", histories, newton, False
         ),
@@ -76,11 +78,19 @@ def _seconds(run: Run) -> Row:
     )
 
 
-def _iteration_counts(run: Run) -> Row:
+def _iteration_counts(runner: StudyRunner, case: str, run: Run) -> Row:
     counts, published = run.metrics["newton_iterations"], PUBLISHED.get(run.metrics["case"])
-    best = min(count for start, count in counts.items() if start != "operator")
+    for guess in COUNTED_STARTS.keys() - counts.keys():  # a run that an earlier release cached lacks `default`
+        counts = counts | runner.measure(case, ("iterations", guess), _count_iterations, runner, case, guess)[0]
+    best = min(counts[guess] for guess in COUNTED_STARTS)
     row = counts | {"speed_up_over_best": best / counts["operator"]}
     return row | ({"published_cold": published[2], "published_warm": published[3]} if published else {})
+
+
+def _count_iterations(runner: StudyRunner, case: str, guess: str) -> list[Row]:
+    config = runner.config(case)
+    problems = (runner.problem(case, index) for index in range(config["data"]["test"]))
+    return [{guess: fmean(newton_iterations(p, COUNTED_STARTS[guess], config["case"]["correction"]) for p in problems)}]
 
 
 def _newton_curves(runner: StudyRunner, case: str, run: Run, problems: int) -> list[Row]:

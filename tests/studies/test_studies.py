@@ -3,9 +3,11 @@ import pytest
 import torch
 
 from plasolver import Displacement, Problem
+from plasolver.files.run import Run
 from plasolver.operators.batch import Progress
 from plasolver.operators.operator import Operator
 from plasolver.studies.boundary import cell_layers
+from plasolver.studies.laplace import AUTOMATIC, DISTANCE, SHAPE_FUNCTIONS, STRONG, Square, evaluate
 from plasolver.studies.rows import group_by
 from tests.samples import MATERIALS, grid, plate
 
@@ -23,6 +25,23 @@ def test_table_stands_beside_the_paper_and_newton_converges_quadratically(study)
         errors = column(rows, "relative_error")
         close = np.flatnonzero(errors < 1e-3)[0]
         assert errors[close + 1] < max(100 * errors[close] ** 2, 1e-9)
+
+
+def test_table_counts_the_default_guess_even_if_a_cached_run_lacks_it(study, monkeypatch):
+    monkeypatch.setattr("plasolver.studies.running.write_study", lambda *_: None)
+    tables = study("table", "case=p_cy")
+    counts = tables["newton_iterations"][0]
+    assert "default" in column(tables["newton_curves"], "start")
+    best = min(counts[guess] for guess in ("zero", "previous", "extrapolated", "elastic", "default"))
+    assert counts["speed_up_over_best"] == best / counts["operator"]
+
+    def read_without_default(folder, read=Run.read):
+        run = read(folder)
+        del run.metrics["newton_iterations"]["default"]
+        return run
+
+    monkeypatch.setattr(Run, "read", read_without_default)
+    assert study("table", "case=p_cy")["newton_iterations"] == tables["newton_iterations"]
 
 
 def test_data_and_physics_are_trained_apart_for_each_seed(study):
@@ -54,6 +73,35 @@ def test_batch_sizes_get_equal_epochs_and_then_equal_updates(study):
     rows = group_by(study("batch_size")["errors"], ["equal"])
     assert column(rows["epochs",], "epochs").tolist() == [1, 1]
     assert column(rows["updates",], "epochs").tolist() == [0.5, 1]
+
+
+@pytest.mark.parametrize(
+    ("derivatives", "boundary", "expected"),
+    [
+        (AUTOMATIC, STRONG, -3),  # no gradient at any Gauss point, and a work of 3
+        (SHAPE_FUNCTIONS, STRONG, (3 * 4) ** 2 / 4 / 2 - 3),  # a slope of 3 x 4 in a quarter of the square
+        (AUTOMATIC, DISTANCE, 3**2 / 2 - 3),  # T = 3 x
+        (SHAPE_FUNCTIONS, DISTANCE, 3**2 / 2 - 3),
+    ],
+)
+def test_the_laplace_energy_of_a_constant_output(derivatives, boundary, expected):
+    square = Square.of(4)
+    fields = evaluate(lambda points: 0 * points[..., :1] + 3, square, derivatives, boundary)
+    assert square.energy(*fields).item() == pytest.approx(expected)
+
+
+def test_strong_imposition_needs_shape_functions_to_reach_the_exact_laplace_solution(study):
+    rows = {(row["derivatives"], row["boundary"]): row for row in study("laplace")["errors"]}
+    unbounded = rows.pop((AUTOMATIC, STRONG))
+    assert unbounded["energy"] < -5
+    assert unbounded["temperature_%"] > 10 * unbounded["temperature_without_network_%"]
+    assert len(rows) == 3
+    for row in rows.values():  # T = x has the energy -1/2
+        assert row["energy"] == pytest.approx(-0.5, abs=1e-3)
+        assert row["temperature_%"] < 2
+    for boundary in (STRONG, DISTANCE):  # Galerkin: the excess energy is half the squared error of the gradient
+        row = rows[SHAPE_FUNCTIONS, boundary]
+        assert row["energy"] + 0.5 == pytest.approx((row["gradient_%"] / 100) ** 2 / 2, abs=1e-12)
 
 
 def test_an_untrained_network_without_lift_tears_the_cells_at_the_supports(study):
