@@ -82,6 +82,9 @@ class Store:
     def blocks(self, split: str, part: str) -> list[Block]:
         return [self._block(split, part, start) for start in range(0, self.counts[split], self.block_sizes[part])]
 
+    def has_problem(self, split: str, index: int) -> bool:
+        return self._block(split, "problems", index).path.exists()
+
     def problem(self, split: str, index: int) -> Problem:
         block = self._block(split, "problems", index)
         notes, arrays = read_record(block.path, index - block.indices.start)

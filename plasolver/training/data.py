@@ -4,7 +4,7 @@ import itertools
 import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from torch.utils.data import DataLoader, Dataset
 
 from plasolver.errors import InputError
 from plasolver.files.store import Store
+from plasolver.mechanics.problem import Problem
 from plasolver.operators.batch import Batch
 from plasolver.operators.method import Method
 from plasolver.training.recipe import Recipe
@@ -38,7 +39,10 @@ class Delivery:
 
 @dataclass(frozen=True)
 class Trajectories(Dataset[Delivery]):
-    """An item depends only on its number, the seed and the rank, so a resumed run sees what an unbroken one would."""
+    """An item depends only on its number, the seed and the rank, so a resumed run sees what an unbroken one would.
+
+    `draw` gives a problem that the store does not have yet, from its split and index.
+    """
 
     store: Store
     method: Method
@@ -49,6 +53,7 @@ class Trajectories(Dataset[Delivery]):
     dtype: torch.dtype = torch.float32
     rank: int = 0
     ranks: int = 1
+    draw: Callable[[str, int], Problem] | None = None
 
     def __getitem__(self, key: tuple[int, bool]) -> Delivery:
         index, slot_is_empty = key
@@ -62,7 +67,8 @@ class Trajectories(Dataset[Delivery]):
             return Delivery(turn.slot, False, error=str(error))
 
     def _prepare(self, index: int) -> Batch:
-        batch = self.method.prepare(self.store.problem("train", index))
+        source = self.store.problem if self.draw is None or self.store.has_problem("train", index) else self.draw
+        batch = self.method.prepare(source("train", index))
         if self.labels:
             batch = replace(
                 batch, static=batch.static | {"labels": torch.from_numpy(self.store.label("train", index)[0]).mT}

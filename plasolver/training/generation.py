@@ -16,7 +16,9 @@ from plasolver.cases.case import Case, Draw
 from plasolver.errors import ConvergenceError
 from plasolver.evaluation.reference import classical_iterations, solve_for_label
 from plasolver.files.atomic import remove_leftovers
+from plasolver.files.serial import decode, encode
 from plasolver.files.store import Block, Label, Store
+from plasolver.mechanics.problem import Problem
 from plasolver.operators.ranges import ranges_of
 
 # Below this many node-steps of work, starting processes costs more than it saves.
@@ -38,7 +40,7 @@ class Generator:
         missing = [block for block in blocks if not block.path.exists()]
         if not missing:
             return
-        workers = min(self.workers or loky.cpu_count(), len(missing)) if self._work(missing) > WORTH_PROCESSES else 1
+        workers = min(self.workers or loky.cpu_count(), len(missing)) if self.work(missing) > WORTH_PROCESSES else 1
         with tqdm(
             total=sum(len(block.indices) for block in missing), desc="Data", unit="problem", disable=quiet
         ) as bar:
@@ -58,13 +60,21 @@ class Generator:
             pass
         return block
 
+    def draw(self, split: str, index: int) -> Problem:
+        """The problem as the store would return it, down to the layout of its arrays in memory."""
+        description, arrays = encode(self.case.draw(Draw(self.seed, split, index)))
+        return decode(description, {name: array.copy(order="C") for name, array in arrays.items()})
+
+    def work(self, blocks: Iterable[Block]) -> int:
+        """An estimate of what `blocks` cost, in nodes times steps. Drawing a problem counts as one step."""
+        nodes = len(self.case.draw(Draw(self.seed, "train", 0)).mesh.points)
+        return nodes * sum(len(block.indices) * (self.case.steps if block.part == "labels" else 1) for block in blocks)
+
     def _make_all(self, blocks: Sequence[Block], workers: int) -> Iterator[Block]:
         if workers == 1:
             yield from map(self.make, blocks)
             return
-        pool = loky.ProcessPoolExecutor(
-            workers, initializer=_serve, initargs=(os.getpid(),), env={"OMP_NUM_THREADS": "1"}
-        )
+        pool = worker_pool(workers)
         try:
             yield from (job.result() for job in as_completed([pool.submit(self.make, block) for block in blocks]))
             pool.shutdown()  # killed workers would leave their semaphores behind
@@ -89,9 +99,9 @@ class Generator:
                 f"{draw.split} problem {draw.index} has no solution: {error}. Keep the case's loads below collapse."
             ) from None
 
-    def _work(self, blocks: Iterable[Block]) -> int:
-        nodes = len(self.case.draw(Draw(self.seed, "train", 0)).mesh.points)
-        return nodes * sum(len(block.indices) * (self.case.steps if block.part == "labels" else 1) for block in blocks)
+
+def worker_pool(workers: int) -> loky.ProcessPoolExecutor:
+    return loky.ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(),), env={"OMP_NUM_THREADS": "1"})
 
 
 def _serve(parent: int) -> None:

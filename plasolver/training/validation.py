@@ -1,5 +1,7 @@
 """The callback that validates by rollout and by finite element warm start."""
 
+import sys
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -8,37 +10,76 @@ from lightning.pytorch.loggers import WandbLogger
 
 from plasolver.evaluation.reference import read_reference
 from plasolver.evaluation.scores import Score, predict, score, summarise
-from plasolver.files.store import Store
 from plasolver.mechanics.solution import Solution
+from plasolver.training.background import Background
 from plasolver.training.module import OperatorModule
 from plasolver.training.monitor import AfterUpdate, Monitor, is_due
+from plasolver.training.ranks import Ranks
+
+# Seconds between looks at a store whose labels are being made.
+POLL = 0.1
 
 
 class WarmStartValidation(AfterUpdate):
     """Logs the four errors beside those without network, and Newton iterations beside the best classical start.
 
-    `picture` draws a prediction and its reference, for W&B.
+    `picture` draws a prediction and its reference, for W&B. Once `stopping` is true on any rank, a validation
+    is broken off, so that the checkpoint need not wait for it. The resumed run makes it up.
     """
 
     def __init__(
         self,
-        store: Store,
-        correction: float,
+        background: Background,
         every: int,
         monitor: Monitor,
         picture: Callable[[Solution, Solution], Any],
+        stopping: Callable[[], bool],
     ) -> None:
-        self.store, self.correction, self.every, self.monitor, self.picture = store, correction, every, monitor, picture
+        self.background, self.every, self.monitor = background, every, monitor
+        self.picture, self.stopping, self._owed = picture, stopping, False
+        self.store, self.correction = background.generator.store, background.generator.correction
+
+    def on_train_start(self, trainer: Trainer, module: Any) -> None:
+        super().on_train_start(trainer, module)
+        validated = {row["update"] for row in self.monitor.curves if "validation/error/mises" in row}
+        self._owed = trainer.global_step not in {0, *validated}
+
+    def on_train_batch_start(self, trainer: Trainer, module: Any, batch: Any, batch_idx: int) -> None:
+        if self._owed:
+            self._owed = False
+            self.after_update(trainer, module)
 
     def after_update(self, trainer: Trainer, module: OperatorModule) -> None:
         if not is_due(trainer, self.every):
             return
         self.monitor.take_measures(trainer, module)
+        scores = self._scores(module) if self._wait_for_labels(trainer, module.ranks) else None
+        if scores:
+            self._record(trainer, module, summarise(scores))
 
+    def _wait_for_labels(self, trainer: Trainer, ranks: Ranks) -> bool:
+        """Whether every rank sees them. The ranks wait in their own group, which does not time out."""
+        blocks = self.store.blocks("validation", "problems") + self.store.blocks("validation", "labels")
+        announced = False
+        while not ranks.maximum(int(self.stopping())):
+            if all(ranks.spread(lambda _: self.background.has(blocks), ranks.size)):
+                return True
+            if not announced and trainer.is_global_zero:
+                self.monitor.bar.write("Validation is waiting for its labels.", sys.stderr)
+            announced = True
+            time.sleep(POLL)
+        return False
+
+    def _scores(self, module: OperatorModule) -> list[Score] | None:
         def score_one(index: int) -> Score:
+            if self.stopping():
+                return {}
             return score(module.operator, read_reference(self.store, "validation", index), self.correction)
 
-        summary = summarise(module.ranks.spread(score_one, self.store.counts["validation"]))
+        scores = module.ranks.spread(score_one, self.store.counts["validation"])
+        return scores if all(scores) else None
+
+    def _record(self, trainer: Trainer, module: OperatorModule, summary: dict[str, Any]) -> None:
         counts = summary["newton_iterations"]
         best = min(count for start, count in counts.items() if start != "operator")
         groups = {

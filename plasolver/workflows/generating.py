@@ -44,6 +44,11 @@ def scored_blocks(store: Store, split: str) -> list[Block]:
     return store.blocks(split, "labels") + store.blocks(split, "problems")
 
 
+def later_blocks(store: Store) -> list[Block]:
+    """What training can start without, in the order in which it is needed."""
+    return scored_blocks(store, "validation") + store.blocks("train", "problems") + scored_blocks(store, "test")
+
+
 def training_blocks(store: Store, labels: bool) -> list[Block]:
     """The slowest come first, so that the workers finish together."""
     train = scored_blocks(store, "train") if labels else store.blocks("train", "problems")

@@ -20,6 +20,7 @@ from plasolver.operators.operator import Operator
 from plasolver.operators.ranges import merge_ranges
 from plasolver.reports.contours import comparison_image
 from plasolver.reports.runs import run_report
+from plasolver.training.background import Background
 from plasolver.training.checkpoints import Checkpoints, read_checkpoint
 from plasolver.training.data import Trajectories, TrajectoryData
 from plasolver.training.generation import Generator
@@ -32,7 +33,7 @@ from plasolver.training.validation import WarmStartValidation
 from plasolver.workflows.building import build, build_generator, whole_number
 from plasolver.workflows.config import Config, flatten, load_config
 from plasolver.workflows.evaluating import measure
-from plasolver.workflows.generating import build_loss, needs_labels, training_blocks
+from plasolver.workflows.generating import build_loss, later_blocks, needs_labels, scored_blocks
 from plasolver.workflows.run_folder import check_own, check_resumable, claimed, identity, new_folder
 from plasolver.workflows.trainer import build_trainer
 
@@ -66,13 +67,14 @@ def _operator(config: Config, generator: Generator) -> Operator:
 def _train(config: Config, generator: Generator, trainer: Trainer, module: OperatorModule, folder: Path) -> Run | None:
     store, checkpoint, first = generator.store, folder / "last.ckpt", trainer.is_global_zero
     notes = _notes(config, generator, trainer, checkpoint)
-    monitor = _add_callbacks(config, generator, trainer, checkpoint, notes)
+    background = Background(generator)
+    monitor = _add_callbacks(config, background, trainer, checkpoint, notes)
     labels, workers = needs_labels(config), whole_number(config["data"]["loader_workers"], "data.loader_workers", 0)
     if first:
         _announce(config, trainer, module, checkpoint)
         write_text(folder / "config.yaml", yaml.safe_dump(config, sort_keys=False))
     trajectories = Trajectories(
-        store, module.operator.method, module.recipe, generator.case.steps, labels, config["seed"]
+        store, module.operator.method, module.recipe, generator.case.steps, labels, config["seed"], draw=generator.draw
     )
     keep_freed_memory()
     logger, run = make_logger(config, folder, notes["id"]) if first else None, None
@@ -81,9 +83,11 @@ def _train(config: Config, generator: Generator, trainer: Trainer, module: Opera
             trainer.loggers = [logger]
             print(destination(logger), file=sys.stderr)
             logger.log_hyperparams(config)
-        generator.fill(training_blocks(store, labels), quiet=not first)
+        if labels:
+            generator.fill(scored_blocks(store, "train"), quiet=not first)
         resumed = checkpoint if checkpoint.exists() else None
-        trainer.fit(module, datamodule=TrajectoryData(trajectories, workers), ckpt_path=resumed, weights_only=True)
+        with background.making(later_blocks(store), first):
+            trainer.fit(module, datamodule=TrajectoryData(trajectories, workers), ckpt_path=resumed, weights_only=True)
         run = _finish(config, generator, trainer, module, monitor, folder)
     finally:
         if isinstance(logger, SafeWandbLogger):
@@ -111,13 +115,21 @@ def _notes(config: Config, generator: Generator, trainer: Trainer, checkpoint: P
 
 
 def _add_callbacks(
-    config: Config, generator: Generator, trainer: Trainer, checkpoint: Path, notes: dict[str, Any]
+    config: Config, background: Background, trainer: Trainer, checkpoint: Path, notes: dict[str, Any]
 ) -> Monitor:
     options = config["trainer"]
     monitor = Monitor(
         whole_number(options["log_every_n_steps"], "trainer.log_every_n_steps"),
         options.get("enable_progress_bar") is not False,
     )
+    checkpoints = None
+    if options.get("enable_checkpointing") is not False:
+        every = whole_number(config["checkpoint"]["every"], "checkpoint.every")
+        checkpoints = Checkpoints(checkpoint, every, monitor, notes)
+
+    def stopping() -> bool:
+        return bool(checkpoints._signal) if checkpoints else trainer.received_sigterm
+
     callbacks: list[Callback] = [monitor]
     if options.get("limit_val_batches") != 0:
         spaced = max(
@@ -128,10 +140,9 @@ def _add_callbacks(
             value for value in (config["validation"]["every"], options.get("val_check_interval")) if value is not None
         ]
         every = whole_number([*stated, spaced][0], "validation.every (or trainer.val_check_interval)")
-        callbacks.append(WarmStartValidation(generator.store, generator.correction, every, monitor, comparison_image))
-    if options.get("enable_checkpointing") is not False:
-        every = whole_number(config["checkpoint"]["every"], "checkpoint.every")
-        callbacks.append(Checkpoints(checkpoint, every, monitor, notes))
+        callbacks.append(WarmStartValidation(background, every, monitor, comparison_image, stopping))
+    if checkpoints:
+        callbacks.append(checkpoints)
     vars(trainer)["callbacks"].extend(callbacks)
     return monitor
 
@@ -158,6 +169,7 @@ def _finish(
 ) -> Run | None:
     """Save the model before testing it, so that a failure in the test loses nothing."""
     operator, store = module.operator.float().to(trainer.strategy.root_device).eval(), generator.store
+    generator.fill(store.blocks("train", "problems"), quiet=not trainer.is_global_zero)
     operator.ranges = merge_ranges(store.ranges("train"))
     data = {key: value for key, value in config["data"].items() if key not in ("share", "workers", "loader_workers")}
     operator.origin = {
@@ -169,6 +181,7 @@ def _finish(
     }
     if trainer.is_global_zero:
         save_model(operator, folder / "model.pt")
+    generator.fill(scored_blocks(store, "test"), quiet=not trainer.is_global_zero)
     run = Run(folder, measure(operator, store, config, module.ranks), monitor.curves)
     if not trainer.is_global_zero:
         return None

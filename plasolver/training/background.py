@@ -1,0 +1,75 @@
+"""Making the rest of a store in other processes, while training goes on."""
+
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import loky
+
+from plasolver.errors import ConvergenceError, InputError
+from plasolver.files.store import Block
+from plasolver.training.generation import Generator, worker_pool
+
+# Up to this many node-steps of work are done before training, which then has every core to itself.
+WORTH_OVERLAP = 3_000_000
+
+
+@dataclass
+class Background:
+    """`jobs` holds the blocks that this process has handed to its workers."""
+
+    generator: Generator
+    jobs: dict[Block, Future[Block]] = field(default_factory=dict)
+
+    @contextmanager
+    def making(self, blocks: Sequence[Block], first_rank: bool) -> Iterator[None]:
+        """Make the missing `blocks` in their order.
+
+        If that is quick, all ranks do it at once. Otherwise the first rank's workers do it, until the context ends.
+        """
+        missing = [block for block in blocks if not block.path.exists()]
+        if missing and self.generator.work(missing) <= WORTH_OVERLAP:
+            self.generator.fill(missing, quiet=not first_rank)
+            missing = []
+        if not (missing and first_rank):
+            yield
+            return
+        workers = min(self.generator.workers or max(loky.cpu_count() // 2, 1), len(missing))
+        print(
+            f"Data that the first update does not need is made during training, by {workers} "
+            f"process{'es' * (workers > 1)}.",
+            file=sys.stderr,
+        )
+        pool = worker_pool(workers)
+        try:
+            for block in missing:
+                self.jobs[block] = pool.submit(_make, self.generator, block)
+                self.jobs[block].add_done_callback(_warn_of_failure)
+            yield
+        finally:
+            pool.shutdown(kill_workers=not all(job.done() for job in self.jobs.values()))
+            self.jobs.clear()
+
+    def has(self, blocks: Sequence[Block]) -> bool:
+        """Whether all `blocks` exist. One that its worker did not make is tried here, which raises its error."""
+        for block in blocks:
+            if block in self.jobs and self.jobs[block].done() and not block.path.exists():
+                self.generator.make(block)
+                break
+        return all(block.path.exists() for block in blocks)
+
+
+def _make(generator: Generator, block: Block) -> Block:
+    """A scheduler signals every process of a job. The trainer ends this one, after it has saved."""
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, signal.SIG_IGN)
+    return generator.make(block)
+
+
+def _warn_of_failure(job: Future[Block]) -> None:
+    error = None if job.cancelled() else job.exception()
+    if isinstance(error, ConvergenceError | InputError):
+        print(f"warning: the run will stop when it needs this problem: {error}", file=sys.stderr)
