@@ -77,6 +77,7 @@ class SafeWandbLogger(WandbLogger):
     def _open(self) -> Any:
         import wandb
 
+        self._wandb_init.pop("anonymous", None)  # Lightning passes it, and W&B warns that it has no effect
         own = read_settings()
         seconds = {
             name: getattr(own, name) if name in own.model_fields_set else default
