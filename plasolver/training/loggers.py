@@ -79,7 +79,7 @@ class SafeWandbLogger(WandbLogger):
 
         self._wandb_init.pop("anonymous", None)  # Lightning passes it, and W&B warns that it has no effect
         own = read_settings()
-        seconds = {
+        seconds: dict[str, Any] = {
             name: getattr(own, name) if name in own.model_fields_set else default
             for name, default in SECONDS.items()
             if hasattr(own, name)

@@ -88,7 +88,7 @@ def server(wandb_server, monkeypatch):
     """Logged in, and with the client's pauses cut short."""
     monkeypatch.setenv("WANDB_API_KEY", KEY)
     for name in ("TRANSMIT_INTERVAL", "RETRY_WAIT_MIN_SECONDS", "RETRY_WAIT_MAX_SECONDS"):
-        monkeypatch.setenv(f"WANDB_X_FILE_STREAM_{name}", "0.05")
+        monkeypatch.setenv(f"WANDB_X_FILE_STREAM_{name}", "1")
     return wandb_server
 
 
@@ -184,6 +184,14 @@ def test_a_server_that_comes_back_needs_a_sync_only_if_the_client_gave_up(in_tim
     if not in_time:
         sync_as_told(output)
     assert_complete(server, run)
+
+
+def test_when_wandb_is_disabled_a_run_says_so_and_nothing_more(train, server, monkeypatch, capsys):
+    monkeypatch.setenv("WANDB_MODE", "disabled")
+    train()
+    (line,) = [line for line in capsys.readouterr().err.splitlines() if "W&B" in line]
+    assert line.startswith("W&B is disabled")
+    assert not server.requests
 
 
 def test_a_failure_of_wandb_does_not_end_training(train, monkeypatch, capsys):
