@@ -6,14 +6,16 @@ import os
 import warnings
 from typing import Any
 
+import torch
 from lightning import Trainer
-from lightning.pytorch.plugins.environments import SLURMEnvironment
 
-from plasolver.errors import InputError
+from plasolver.errors import InputError, InputWarning
 from plasolver.training.checkpoints import CheckedIO
 from plasolver.training.recipe import Recipe
 from plasolver.workflows.building import whole_number
 from plasolver.workflows.config import Config
+from plasolver.workflows.gpus import check_visible, idle_gpus, why_gpus_are_unusable
+from plasolver.workflows.launch import Launch, detect_launch
 
 # Arguments whose part the run plays itself, and what to set in their place.
 TAKEN = {
@@ -35,22 +37,26 @@ EXPECTED_WARNINGS = (
 
 def build_trainer(config: Config, recipe: Recipe, steps: int) -> Trainer:
     """Without callbacks and loggers, which need to know the rank. `config` gets the number of updates filled in."""
+    launch = detect_launch(os.environ)
+    config["trainer"] |= launch.defaults(config["trainer"])
     arguments: dict[str, Any] = dict(config["trainer"])
     _check(arguments)
+    _check_accelerator(arguments)
     logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
     logging.getLogger("lightning.fabric").setLevel(logging.WARNING)
     for message in EXPECTED_WARNINGS:
         warnings.filterwarnings("ignore", f".*{message}")
     epochs, updates = arguments.pop("max_epochs", None), arguments.pop("max_steps")
-    # Lightning's requeue saves from inside a signal handler, in the middle of an update. The job script requeues.
-    on_slurm = SLURMEnvironment.detect() and "TORCHELASTIC_RUN_ID" not in os.environ
-    plugins: list[Any] = [CheckedIO(), *[SLURMEnvironment(auto_requeue=False)] * on_slurm]
+    plugins: list[Any] = [plugin for plugin in (CheckedIO(), launch.environment()) if plugin]
     own = {"enable_checkpointing": False, "enable_progress_bar": False, "val_check_interval": None}
     defaults: Any = {"enable_model_summary": False, "use_distributed_sampler": False, "max_epochs": -1}
     try:
         trainer = Trainer(**defaults | arguments | own, logger=False, plugins=plugins)
     except Exception as error:
         raise InputError(f"trainer: {error}") from None
+    launch.check(trainer.num_devices, arguments.get("num_nodes", 1))
+    if trainer.is_global_zero:
+        _warn_of_unused_hardware(trainer, launch, arguments["accelerator"])
     if epochs is not None:
         each = recipe.batch * recipe.span(steps) * trainer.world_size * trainer.accumulate_grad_batches
         by_epochs = math.ceil(whole_number(epochs, "trainer.max_epochs") * config["data"]["train"] * steps / each)
@@ -74,3 +80,28 @@ def _check(arguments: dict[str, Any]) -> None:
         raise InputError(
             "trainer.precision: 16 bits are too few for strains and small gradients. Use bf16-mixed or 32-true."
         )
+
+
+def _check_accelerator(arguments: dict[str, Any]) -> None:
+    """Lightning refuses these too, or fails on them later, but without the cause or the remedy."""
+    accelerator, devices = arguments["accelerator"], arguments["devices"]
+    on_cuda = accelerator in ("auto", "gpu", "cuda") and torch.cuda.is_available()
+    on_mps = accelerator == "mps" or (accelerator in ("auto", "gpu") and torch.backends.mps.is_available())
+    if on_mps and str(arguments["precision"]) in ("64", "64-true"):
+        raise InputError(
+            "trainer.precision: Apple's MPS has no float64. Use trainer.precision=32-true, or trainer.accelerator=cpu."
+        )
+    if accelerator in ("gpu", "cuda") and (cause := why_gpus_are_unusable()):
+        raise InputError(f"trainer.accelerator: {cause}")
+    if on_cuda and isinstance(devices, int | list):
+        check_visible(devices if isinstance(devices, int) else len(devices), torch.cuda.device_count(), os.environ)
+
+
+def _warn_of_unused_hardware(trainer: Trainer, launch: Launch, accelerator: str) -> None:
+    messages = launch.unused(trainer.num_devices, trainer.num_nodes)
+    if trainer.strategy.root_device.type == "cuda":
+        messages += idle_gpus(trainer.num_devices, torch.cuda.device_count())
+    elif accelerator == "auto" and (cause := why_gpus_are_unusable()):
+        messages.append(f"training on the CPU: {cause}")
+    for message in messages:
+        warnings.warn(message, InputWarning, stacklevel=3)
