@@ -44,11 +44,14 @@ class Checkpoints(AfterUpdate):
         self._signal, self._saved = 0, -1
         self._handlers: dict[int, Any] = {}
 
-    def on_train_start(self, trainer: Trainer, module: Any) -> None:
-        """Lightning's own SIGTERM handler starts a collective wherever the signal lands, so it is replaced."""
-        super().on_train_start(trainer, module)
+    def on_fit_start(self, trainer: Trainer, module: Any) -> None:
+        """Lightning's own SIGTERM handler starts a collective wherever the signal lands, so it is never installed."""
+        vars(trainer._signal_connector)["register_signal_handlers"] = lambda: None
         if threading.current_thread() is threading.main_thread():
             self._handlers = {number: signal.signal(number, self._note) for number in (signal.SIGTERM, signal.SIGINT)}
+
+    def on_train_start(self, trainer: Trainer, module: Any) -> None:
+        super().on_train_start(trainer, module)
         if trainer.global_step == 0:
             self._save(trainer, module)
 
@@ -57,11 +60,16 @@ class Checkpoints(AfterUpdate):
         if received or is_due(trainer, self.every):
             self._save(trainer, module)
         if received:
-            raise Interrupted(received, f"stopped after update {trainer.global_step}, and saved {self.path}.")
+            self._stop(trainer, received)
 
     def on_train_end(self, trainer: Trainer, module: Any) -> None:
         self._save(trainer, module)
+
+    def on_fit_end(self, trainer: Trainer, module: Any) -> None:
+        """A signal that came after the last update stops the run before its test."""
         self._restore_handlers()
+        if received := module.ranks.maximum(self._signal):
+            self._stop(trainer, received)
 
     def on_exception(self, trainer: Trainer, module: Any, exception: BaseException) -> None:
         self._restore_handlers()
@@ -74,6 +82,11 @@ class Checkpoints(AfterUpdate):
             self.monitor.take_measures(trainer, module)
             trainer.save_checkpoint(self.path, weights_only=False)
             self._saved = trainer.global_step
+
+    def _stop(self, trainer: Trainer, number: int) -> None:
+        # Lightning kills a process as soon as a rank that it started exits with an error. This one has logs to close.
+        getattr(trainer.strategy.launcher, "procs", []).clear()
+        raise Interrupted(number, f"stopped after update {trainer.global_step}, and saved {self.path}.")
 
     def _note(self, number: int, frame: object) -> None:
         self._signal = number

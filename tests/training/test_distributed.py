@@ -3,10 +3,8 @@
 import json
 import os
 import signal
-import socket
 import subprocess
 import sys
-import time
 from itertools import product
 
 import pytest
@@ -14,8 +12,8 @@ import torch
 
 import plasolver
 from plasolver.training.checkpoints import read_checkpoint
+from tests.training.stand_ins import LOOPBACK, Job, batch_variables, free_port, wait_until, write_program
 
-LOOPBACK = os.environ | {"GLOO_SOCKET_IFNAME": socket.if_indextoname(1), "MASTER_ADDR": "127.0.0.1"}
 EACH_RANK = """
 import json, sys, torch, plasolver
 from plasolver.training.module import OperatorModule
@@ -34,12 +32,6 @@ for overrides in json.loads(sys.argv[1]):
 
 def weights(folder):
     return read_checkpoint(folder / "last.ckpt")["state_dict"]
-
-
-def free_port():
-    with socket.socket() as listener:
-        listener.bind(("127.0.0.1", 0))
-        return listener.getsockname()[1]
 
 
 def test_two_nodes_train_as_one_rank_with_both_batches(quick, no_report, tmp_path):
@@ -69,7 +61,9 @@ def test_two_nodes_train_as_one_rank_with_both_batches(quick, no_report, tmp_pat
         f"--master-port={free_port()}",
     ]
     nodes = [
-        subprocess.Popen([*torchrun, f"--node-rank={node}", tmp_path / "each_rank.py", json.dumps(runs)], env=LOOPBACK)
+        subprocess.Popen(
+            [*torchrun, f"--node-rank={node}", tmp_path / "each_rank.py", json.dumps(runs)], env=os.environ | LOOPBACK
+        )
         for node in (0, 1)
     ]
     try:
@@ -90,30 +84,64 @@ def updates_in(folder):
     return read_checkpoint(folder / "last.ckpt")["global_step"] if (folder / "last.ckpt").exists() else -1
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
-def test_a_run_that_is_terminated_and_killed_ends_with_the_weights_of_an_unbroken_one(ranks, quick, tmp_path):
-    overrides = [*quick, "recipe.pool=3", "trainer.max_steps=150", "checkpoint.every=7", "data.loader_workers=1"]
-    overrides += [f"trainer.devices={ranks}", "trainer.accelerator=cpu", *["trainer.strategy=ddp"] * (ranks > 1)]
+@pytest.fixture
+def long_run(quick):
+    length = "recipe.pool=3 trainer.max_steps=150 checkpoint.every=7 validation.every=1000 data.loader_workers=1"
+    return [*quick, *length.split(), "trainer.accelerator=cpu"]
 
-    def launch(folder):
-        command = [sys.executable, "-m", "plasolver", "train", *overrides, "validation.every=1000", f"run.dir={folder}"]
-        return subprocess.Popen(command, env=LOOPBACK, stderr=subprocess.PIPE, text=True, start_new_session=True)
 
-    def signal_when_ahead(number):
-        reached, job = updates_in(tmp_path / "broken"), launch(tmp_path / "broken")
-        while job.poll() is None and updates_in(tmp_path / "broken") < max(reached, 0) + 14:
-            time.sleep(0.01)
-        os.killpg(job.pid, number)
-        return job.communicate(timeout=120)[1], job.returncode
+def launch(overrides, folder, variables):
+    command = [sys.executable, "-m", "plasolver", "train", *overrides, f"run.dir={folder}"]
+    variables = os.environ | LOOPBACK | variables
+    return subprocess.Popen(command, env=variables, stderr=subprocess.PIPE, text=True, start_new_session=True)
 
-    message, code = signal_when_ahead(signal.SIGTERM)
-    assert code == 128 + signal.SIGTERM, message
-    assert f"stopped after update {updates_in(tmp_path / 'broken')}," in message
+
+def wait_for_progress(process, folder):
+    reached = max(updates_in(folder), 0)
+    wait_until(lambda: process.poll() is not None or updates_in(folder) >= reached + 7)
+
+
+def stop_by(number, process, folder):
+    wait_for_progress(process, folder)
+    os.killpg(process.pid, number)
+    return process.communicate(timeout=120)[1]
+
+
+def test_a_run_that_is_terminated_and_killed_ends_with_the_weights_of_an_unbroken_one(long_run, no_report, tmp_path):
+    broken = tmp_path / "broken"
+    message = stop_by(signal.SIGTERM, run := launch(long_run, broken, {}), broken)
+    assert run.returncode == 128 + signal.SIGTERM, message
+    assert f"stopped after update {updates_in(broken)}," in message
     assert "Traceback" not in message
-    assert signal_when_ahead(signal.SIGKILL)[1] == -signal.SIGKILL
-    assert updates_in(tmp_path / "broken") < 150
-    for folder in ("broken", "whole"):
-        job = launch(tmp_path / folder)
-        message = job.communicate(timeout=300)[1]
-        assert job.returncode == 0, message
-    torch.testing.assert_close(weights(tmp_path / "broken"), weights(tmp_path / "whole"), atol=0, rtol=0)
+    stop_by(signal.SIGKILL, run := launch(long_run, broken, {}), broken)
+    assert run.returncode == -signal.SIGKILL
+    assert updates_in(broken) < 150
+    resumed, whole = plasolver.train(*long_run, f"run.dir={broken}"), plasolver.train(*long_run)
+    torch.testing.assert_close(weights(resumed.folder), weights(whole.folder), atol=0, rtol=0)
+
+
+def test_a_slurm_job_that_is_stopped_and_requeued_ends_with_the_weights_of_an_unbroken_one(long_run, tmp_path):
+    """Two ranks, started in turn by srun, by a batch script of two tasks without srun, and by a job of one task."""
+    broken, whole, overrides = tmp_path / "broken", tmp_path / "whole", [*long_run, "trainer.devices=2"]
+    program = write_program(tmp_path / "bin/plasolver", f'exec "{sys.executable}" -m plasolver "$@"')
+    job = Job(tmp_path, nodes=1, per_node=2)
+    try:
+        job.start(program, *long_run, f"run.dir={broken}")
+        wait_for_progress(job.script, broken)
+        job.warn_of_time_limit()
+        assert (job.wait(), len(job.requeues())) == (0, 1), job.output()
+        assert f"stopped after update {updates_in(broken)}," in job.output()
+
+        message = stop_by(signal.SIGTERM, run := launch(overrides, broken, batch_variables(per_node=2)), broken)
+        assert run.returncode == 128 + signal.SIGTERM, message
+        assert "Traceback" not in message + job.output()
+        assert updates_in(broken) < 150
+
+        job.start(program, *long_run, f"run.dir={broken}", SLURM_RESTART_COUNT="1")
+        assert (job.wait(), len(job.requeues())) == (0, 1), job.output()
+    finally:
+        job.kill()
+    message = (run := launch(overrides, whole, batch_variables())).communicate(timeout=300)[1]
+    assert run.returncode == 0, message
+    assert json.loads((whole / "metrics.json").read_text())["hardware"]["ranks"] == 2
+    torch.testing.assert_close(weights(broken), weights(whole), atol=0, rtol=0)

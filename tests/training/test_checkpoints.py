@@ -1,0 +1,38 @@
+import signal
+
+import pytest
+import torch
+
+import plasolver
+from plasolver.errors import Interrupted
+from plasolver.training.checkpoints import read_checkpoint
+from plasolver.training.data import TrajectoryData
+from plasolver.training.module import OperatorModule
+
+
+def test_signals_before_the_first_update_after_the_last_and_in_the_test_lose_nothing(quick, no_report, tmp_path):
+    def stopped(target, name, by, error):
+        """The updates that are saved when `by` is called at the start of `target.name`."""
+        original = getattr(target, name)
+        with pytest.MonkeyPatch.context() as patch, pytest.raises(error):
+            patch.setattr(target, name, lambda *arguments, **keywords: by() or original(*arguments, **keywords))
+            plasolver.train(*quick)
+        return read_checkpoint(tmp_path / "run/last.ckpt")["global_step"]
+
+    def terminate():
+        assert callable(signal.getsignal(signal.SIGTERM))  # otherwise this would end pytest
+        signal.raise_signal(signal.SIGTERM)
+
+    handler = signal.getsignal(signal.SIGTERM)
+    assert stopped(TrajectoryData, "train_dataloader", terminate, Interrupted) == 1
+    assert stopped(OperatorModule, "on_train_end", terminate, Interrupted) == 8
+    assert (
+        stopped(plasolver.workflows.training, "measure", lambda: signal.raise_signal(signal.SIGINT), KeyboardInterrupt)
+        == 8
+    )
+    assert (tmp_path / "run/model.pt").exists()
+    resumed, whole = plasolver.train(*quick), plasolver.train(*quick, f"run.dir={tmp_path / 'whole'}")
+    weights = [read_checkpoint(run.folder / "last.ckpt")["state_dict"] for run in (resumed, whole)]
+    torch.testing.assert_close(*weights, atol=0, rtol=0)
+    assert resumed.metrics["error"] == whole.metrics["error"]
+    assert signal.getsignal(signal.SIGTERM) == handler
