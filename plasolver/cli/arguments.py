@@ -35,6 +35,9 @@ def parse(argv: Sequence[str] | None) -> Namespace:
     study = command(commands.study)
     study.add_argument("name", metavar="NAME", help=f"one of {', '.join(STUDIES)}")
     _add_overrides(study)
+    doctor = command(commands.doctor)
+    _add_overrides(doctor)
+    doctor.add_argument("--timeout", type=float, metavar="SECONDS", help="the time limit of each check")
 
     # argparse takes no more positional arguments once it has met an option, so later overrides are left over.
     arguments, rest = parser.parse_known_args(argv)
@@ -61,8 +64,9 @@ def _add_solve(parser: ArgumentParser) -> None:
     parser.add_argument("--solver", choices=("auto", "newton"), default="auto", help="default: %(default)s")
     parser.add_argument(
         "--start",
-        choices=("zero", "previous", "extrapolated", "elastic"),
-        help="the first guess of `fem` (default: a blend of the last two)",
+        choices=("default", "zero", "previous", "extrapolated", "elastic"),
+        help="the initial guess of `fem`; `default` blends `extrapolated` and `elastic`",
     )
     parser.add_argument("--tol", type=float, default=1e-8, help="the relative residual (default: %(default)s)")
     parser.add_argument("--element", choices=("standard", "bbar", "reduced"), help="in place of the problem's own")
+    parser.add_argument("--device", default="cpu", help="where a network runs: cpu (default), cuda, cuda:1 or mps")

@@ -1,6 +1,7 @@
 """Each command calls one workflow, and prints what it returns."""
 
 import json
+import signal
 from argparse import Namespace
 from typing import Any, TextIO
 
@@ -11,7 +12,8 @@ def solve(arguments: Namespace, out: TextIO) -> None:
     from plasolver.files.results import summary_of
     from plasolver.workflows.saving import solve_file
 
-    options = {name: getattr(arguments, name) for name in ("method", "model", "solver", "start", "tol", "element")}
+    names = ("method", "model", "solver", "start", "tol", "element", "device")
+    options = {name: getattr(arguments, name) for name in names}
     try:
         solution = solve_file(arguments.problem, arguments.out, **options)
     except ConvergenceError as error:
@@ -81,6 +83,23 @@ def study(arguments: Namespace, out: TextIO) -> None:
     tables = [f"{finding.name}: {finding.text}\n{finding.table().text()}" for finding in findings if finding.listed]
     result = {"folder": str(folder), "tables": {finding.name: finding.rows for finding in findings}}
     _show(arguments, out, result, "\n\n".join([*tables, f"{LEGEND}\nReport: {folder / 'report.html'}"]))
+
+
+def doctor(arguments: Namespace, out: TextIO) -> None:
+    """Check the devices, W&B, the ranks' communication and a short training run, and describe the machine."""
+    from plasolver.workflows.doctor import doctor, report_text
+
+    # On SIGTERM, too, it ends its processes and removes its files.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        report = doctor(*arguments.overrides, config_dir=arguments.config_dir, timeout=arguments.timeout)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    if report["rank"] == 0:
+        _show(arguments, out, report, report_text(report))
+    failed = [f"{name}: {check['detail']}" for name, check in report["checks"].items() if check["ok"] is False]
+    if failed:
+        raise ChildProcessError(f"a check failed on rank {report['rank']}. {' '.join(failed)}")
 
 
 def _show(arguments: Namespace, out: TextIO, result: dict[str, Any], text: str | None = None) -> None:

@@ -70,6 +70,8 @@ def test_a_standard_quad_is_said_to_lock_where_it_will(part, tmp_path, capsys):
         ("solve part.yaml --out .", "holds other files"),
         ("solve part.yaml --out part.vtu", "not a folder"),
         ("solve part.yaml --out out --tol 0", "tol"),
+        ("solve part.yaml --out out --start default --device abacus", "abacus"),
+        ("doctor --timeout 0", "--timeout"),
         ("solve part.yaml --out out --method warm --model part.vtu", "not a model"),
     ],
 )
