@@ -92,7 +92,7 @@ class Checks:
         strategy.launcher.launch(strategy.setup_environment, trainer=self.trainer)
         total = torch.ones((), device=strategy.root_device)
         torch.distributed.all_reduce(total)
-        gathered = Ranks.join().gather(strategy.global_rank)
+        gathered = Ranks.join().gather(self.trainer.global_rank)
         if total.item() != size or gathered != list(range(size)):
             return False, f"{size} ranks should answer, but a sum counts {total.item():g} and a gather gives {gathered}"
         return True, f"all-reduce over {torch.distributed.get_backend()} and gather over gloo, among {size} ranks"
