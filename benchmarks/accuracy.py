@@ -35,7 +35,8 @@ def run() -> None:
     print(f"The estimate is within a factor of 3 of the Mises error on {within} of {len(ratios)} problems.\n")
     operator, soft = plasolver.load_model("general"), _tests("m_g_p_soft", 600)
     counts = [
-        classical_iterations(p, 1e-4) | {"general": newton_iterations(p, operator.start(operator.prepare(p)), 1e-4)}
+        classical_iterations(p, 1e-4)
+        | {"general": newton_iterations(p, operator.initial_guess(operator.prepare(p)), 1e-4)}
         for p in soft
     ]
     means = [[guess, f"{np.mean([count[guess] for count in counts]):.1f}"] for guess in counts[0]]

@@ -7,12 +7,12 @@ from torch import Tensor, nn
 import plasolver
 from benchmarks.measure import show
 from benchmarks.problems import solve
-from plasolver.cases.case import Draw
+from plasolver.cases.case import SampleKey
 from plasolver.evaluation.errors import errors
 from plasolver.evaluation.scores import predict
+from plasolver.networks.point_cloud import PointCloud
 from plasolver.operators.batch import Batch
-from plasolver.operators.cloud import Cloud
-from plasolver.training.data import Delivery
+from plasolver.training.data import TrainingBatch
 from plasolver.training.losses import Physics
 from plasolver.training.module import OperatorModule
 from plasolver.training.recipe import Recipe, normalise
@@ -28,25 +28,25 @@ class Constant(nn.Module):
         super().__init__()
         self.gates = nn.Parameter(torch.zeros(outputs))
 
-    def forward(self, cloud: Cloud) -> Tensor:
+    def forward(self, cloud: PointCloud) -> Tensor:
         return self.gates.expand(len(cloud.inputs), -1)
 
 
 def run() -> None:
     case = build_case(load_config(["case=m_g_p_n", "scale=laptop", "data.test_mesh.nodes=600"]))
     shipped, constant = (plasolver.load_model("m_g_p_n_direct") for _ in range(2))
-    constant.network = Constant(constant.method.widths(2)[1])
+    constant.network = Constant(constant.ansatz.widths(2)[1])
     module, optimiser = OperatorModule(constant, Physics(), RECIPE), RECIPE.make_optimiser(constant.network)
     for update in range(UPDATES):
-        turn = RECIPE.turn(update, case.steps)
-        drawn = () if turn.done else RECIPE.problems(turn, 0, 1, 900, 0)
-        parts = [constant.prepare(case.draw(Draw(0, "train", index))).cast(torch.float32) for index in drawn]
-        module.training_step(Delivery(turn.slot, True, Batch.join(parts) if parts else None)).backward()
+        entry = RECIPE.schedule(update, case.steps)
+        drawn = () if entry.steps_done else RECIPE.problems(entry, 0, 1, 900, 0)
+        parts = [constant.prepare(case.draw(SampleKey(0, "train", index))).cast(torch.float32) for index in drawn]
+        module.training_step(TrainingBatch(entry.slot, True, Batch.join(parts) if parts else None)).backward()
         normalise([weight.grad for weight in module.parameters() if weight.grad is not None])
         optimiser.param_groups[0]["lr"] = RECIPE.rate(update, UPDATES)
         optimiser.step()
         optimiser.zero_grad()
-    references = [solve(case.draw(Draw(0, "test", index))) for index in range(PROBLEMS)]
+    references = [solve(case.draw(SampleKey(0, "test", index))) for index in range(PROBLEMS)]
     rows = []
     for name, operator in {"trained constants": constant, "Transolver": shipped}.items():
         found = [list(errors(predict(operator, reference.problem), reference).values()) for reference in references]

@@ -7,9 +7,9 @@ import torch
 from benchmarks.measure import fastest, show
 from benchmarks.problems import plate, solve, warm_up
 from benchmarks.published import PublishedTransolver
-from plasolver.operators.cloud import Cloud
+from plasolver.networks.point_cloud import PointCloud
+from plasolver.networks.transolver import Transolver
 from plasolver.operators.operator import Operator
-from plasolver.operators.transolver import Transolver
 
 NODES, SIDE = 10_000, 2048
 SIZE = {"layers": 6, "width": 128, "heads": 8, "slices": 64}
@@ -20,10 +20,10 @@ def paper_operator(features: str) -> Operator:
     return Operator(2, {"kind": "direct", "features": features}, {"kind": "transolver", **SIZE})
 
 
-def paper_network(device: str) -> tuple[Transolver, Cloud]:
+def paper_network(device: str) -> tuple[Transolver, PointCloud]:
     network, inputs = Transolver(23, 2, **SIZE).to(device), torch.randn(NODES, 23, device=device)
     torch.nn.init.normal_(network.head.weight)
-    return network, Cloud(inputs, inputs[:, :2], torch.ones_like(inputs[:, 0]), [NODES])
+    return network, PointCloud(inputs, inputs[:, :2], torch.ones_like(inputs[:, 0]), [NODES])
 
 
 def run() -> None:

@@ -29,5 +29,5 @@ def solve(problem: Problem, **options: Any) -> Solution:
 
 def warm_up() -> None:
     for name in ("general", "m_g_p_n_direct"):
-        load_kernels(plasolver.load_model(name).method)
+        load_kernels(plasolver.load_model(name).ansatz)
     load_kernels(None)

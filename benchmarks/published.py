@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from plasolver.operators.transolver import Transolver
+from plasolver.networks.transolver import Transolver
 
 
 class PublishedTransolver(nn.Module):

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 import plasolver
 from benchmarks.measure import gigabytes, in_fresh_process, show
 from benchmarks.network import paper_operator
-from plasolver.files.store import Store
+from plasolver.io.store import Store
 from plasolver.training.data import Trajectories
 from plasolver.training.recipe import Recipe
 
@@ -35,7 +35,7 @@ def _stream(path: Path) -> float:
         Store.open(path),
         Recipe("adam", 1.0, 0, 0, batch=4, pool=1, whole_trajectories=True, relative=False),
     )
-    trajectories = Trajectories(store, paper_operator("residual").method, recipe, 40, labels=False, seed=0)
+    trajectories = Trajectories(store, paper_operator("residual").ansatz, recipe, 40, labels=False, seed=0)
     for index in range(store.counts["train"] // recipe.batch):
         trajectories[index, True]
     return gigabytes()[1]

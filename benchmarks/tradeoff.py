@@ -13,7 +13,7 @@ from benchmarks.problems import solve, warm_up
 from plasolver.evaluation.errors import errors
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution
-from plasolver.operators.hybrid import Hybrid
+from plasolver.operators.hybrid.ansatz import Hybrid
 from plasolver.operators.operator import Operator
 
 PICTURE = Path("runs/tradeoff.png")
@@ -65,5 +65,5 @@ def _rollout(operator: Operator, problem: Problem, use_network: bool = True) -> 
 
 def _sweeps(problem: Problem, count: int) -> Solution:
     operator = plasolver.load_model("general")
-    operator.method = Hybrid(count)
+    operator.ansatz = Hybrid(count)
     return _rollout(operator, problem, use_network=False)

@@ -13,8 +13,8 @@ from torch.optim.optimizer import register_optimizer_step_post_hook
 
 import plasolver
 from benchmarks.measure import show
-from plasolver.operators.cloud import Cloud
-from plasolver.operators.transolver import Transolver
+from plasolver.networks.point_cloud import PointCloud
+from plasolver.networks.transolver import Transolver
 from plasolver.training.module import OperatorModule
 from plasolver.workflows.config import load_config
 
@@ -46,7 +46,7 @@ class Stopwatch:
     def attached(self) -> ExitStack:
         forward, before_step = Transolver.forward, OperatorModule.on_before_optimizer_step
 
-        def timed_forward(network: Transolver, cloud: Cloud) -> torch.Tensor:
+        def timed_forward(network: Transolver, cloud: PointCloud) -> torch.Tensor:
             self._start()
             outputs = forward(network, cloud)
             self._stop()

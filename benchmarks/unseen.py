@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from plasolver.files.meshes import read_mesh
+from plasolver.io.meshes import read_mesh
 from plasolver.mechanics.conditions import Condition, Displacement, Pressure
 from plasolver.mechanics.material import Material
 from plasolver.mechanics.problem import Problem

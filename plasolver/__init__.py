@@ -8,10 +8,10 @@ from typing import Any
 
 _HOMES = {
     "errors": ("ConvergenceError", "InputError", "InputWarning"),
-    "files.meshes": ("read_mesh",),
-    "files.problem_file": ("read_problem",),
+    "io.meshes": ("read_mesh",),
+    "io.problem_file": ("read_problem",),
     "mechanics.conditions": ("Displacement", "Force", "Pressure", "Scaled", "Traction"),
-    "mechanics.hardening": ("Linear", "Saturating", "Tabulated"),
+    "materials.hardening": ("Linear", "Saturating", "Tabulated"),
     "mechanics.material": ("Material",),
     "mechanics.mesh": ("Mesh",),
     "mechanics.problem": ("Problem",),

@@ -9,7 +9,7 @@ import pytest
 
 from plasolver import read_problem
 from plasolver.cli import main
-from plasolver.files.results import read_arrays
+from plasolver.io.results import read_arrays
 
 EXAMPLES = Path(__file__).parents[1] / "data" / "examples"
 

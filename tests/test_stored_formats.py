@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import plasolver
-from plasolver.files.results import read_arrays
-from plasolver.files.store import Store
+from plasolver.io.results import read_arrays
+from plasolver.io.store import Store
 
 V1 = Path(__file__).parent / "fixtures" / "v1"
 # The command that made the run and its store.

@@ -12,7 +12,7 @@ SPLITS = ("train", "validation", "test")
 
 
 @dataclass(frozen=True)
-class Draw:
+class SampleKey:
     """The name of one problem. Each ingredient of it has its own random stream, and no two splits share one."""
 
     seed: int
@@ -32,4 +32,4 @@ class Case(Protocol):
     def steps(self) -> int:
         """The number of steps of each trajectory."""
 
-    def draw(self, draw: Draw) -> Problem: ...
+    def draw(self, draw: SampleKey) -> Problem: ...

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from plasolver.cases.case import Draw
+from plasolver.cases.case import SampleKey
 from plasolver.cases.paths import along_legs
 from plasolver.cases.plate import random_material
 from plasolver.cases.plate_mesh import SIDE, Meshing, graded
@@ -36,7 +36,7 @@ class Cube:
     mesh: Meshing
     test_mesh: Meshing
 
-    def draw(self, draw: Draw) -> Problem:
+    def draw(self, draw: SampleKey) -> Problem:
         if not 0 < min(self.radius) <= max(self.radius) < SIDE / 2:
             raise InputError(f"case.radius: the cavity must lie inside the cube, so between 0 and {SIDE / 2:g}.")
         generator = draw.generator("hole")

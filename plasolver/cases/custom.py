@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from plasolver.cases.case import Draw
+from plasolver.cases.case import SampleKey
 from plasolver.cases.paths import Wandering
 from plasolver.errors import InputError, choose, located
 from plasolver.mechanics.material import PARAMETERS, Material
@@ -30,7 +30,7 @@ class Custom:
     def steps(self) -> int:
         return self.path_steps if self.problem.history else self.problem.substeps
 
-    def draw(self, draw: Draw) -> Problem:
+    def draw(self, draw: SampleKey) -> Problem:
         problem = replace(self.problem, material=self._materials(draw))
         if not problem.history and not self.loads:
             return problem
@@ -41,7 +41,7 @@ class Custom:
         path = Wandering(self.path_steps, self.legs, tuple(ranges.values())).draw(draw)
         return replace(problem, history=dict(zip(ranges, path.T, strict=True)), substeps=1)
 
-    def _materials(self, draw: Draw) -> list[Material]:
+    def _materials(self, draw: SampleKey) -> list[Material]:
         materials = list(self.problem.materials)
         if len(materials) == 1:
             return [_varied(materials[0], self.material, "case.material", draw)]
@@ -52,7 +52,7 @@ class Custom:
         return materials
 
 
-def _varied(material: Material, stated: Any, key: str, draw: Draw) -> Material:
+def _varied(material: Material, stated: Any, key: str, draw: SampleKey) -> Material:
     if not isinstance(stated, Mapping):
         raise InputError(f"{key}: name a parameter, as in {key}.H=[100,300].")
     for name in stated:

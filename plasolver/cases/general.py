@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from plasolver.cases.case import Draw
+from plasolver.cases.case import SampleKey
 from plasolver.cases.fields import RandomField
 from plasolver.cases.holes import RandomHole
 from plasolver.cases.parts import random_block, split_quads, with_middle_nodes
 from plasolver.cases.paths import Cyclic, Outline, Path, Wandering
 from plasolver.cases.plate import SUPPORTS
 from plasolver.cases.plate_mesh import SIDE, Meshing
+from plasolver.materials.hardening import Linear, Saturating
 from plasolver.mechanics.conditions import Condition, Displacement, Pressure, Traction
-from plasolver.mechanics.hardening import Linear, Saturating
 from plasolver.mechanics.material import Material
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.problem import Problem
@@ -30,7 +30,7 @@ class General:
     yield_strain: tuple[float, float]
     plates: float
 
-    def draw(self, draw: Draw) -> Problem:
+    def draw(self, draw: SampleKey) -> Problem:
         generator = draw.generator("part")
         is_plate, cell = generator.random() < self.plates, generator.choice(5, p=[0.55, 0.2, 0.1, 0.075, 0.075])
         nodes = _log_uniform(generator, self.nodes) / (3.5 if cell > 2 else 1)

@@ -6,21 +6,21 @@ from typing import Protocol
 
 import numpy as np
 
-from plasolver.cases.case import Draw
+from plasolver.cases.case import SampleKey
 from plasolver.errors import InputError
 
 Radius = Callable[[np.ndarray], np.ndarray]
 
 
 class Hole(Protocol):
-    def draw(self, draw: Draw) -> Radius: ...
+    def draw(self, draw: SampleKey) -> Radius: ...
 
 
 @dataclass(frozen=True)
 class Circle:
     radius: float
 
-    def draw(self, draw: Draw) -> Radius:
+    def draw(self, draw: SampleKey) -> Radius:
         return lambda angle: np.full_like(angle, self.radius)
 
 
@@ -33,7 +33,7 @@ class RandomHole:
     largest: float
     shared_by: int = 1
 
-    def draw(self, draw: Draw) -> Radius:
+    def draw(self, draw: SampleKey) -> Radius:
         generator = draw.generator("hole", self.shared_by)
         for _ in range(1000):
             radius = self._candidate(generator)

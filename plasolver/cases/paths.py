@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from jaxtyping import Float
 
-from plasolver.cases.case import Draw
+from plasolver.cases.case import SampleKey
 from plasolver.cases.outlines import OUTLINES
 from plasolver.errors import InputError
 
@@ -19,7 +19,7 @@ class Path(Protocol):
     @property
     def steps(self) -> int: ...
 
-    def draw(self, draw: Draw) -> Loads: ...
+    def draw(self, draw: SampleKey) -> Loads: ...
 
 
 def along_legs(corners: Float[np.ndarray, "leg load"], steps: int) -> Loads:
@@ -39,7 +39,7 @@ class NonProportional:
     fractions: tuple[float, float]
     noise: float
 
-    def draw(self, draw: Draw) -> Loads:
+    def draw(self, draw: SampleKey) -> Loads:
         generator = draw.generator("path")
         end = generator.uniform(*self.end, 2)
         between = np.outer(np.sort(generator.uniform(*self.fractions, 3)), end)
@@ -54,7 +54,7 @@ class Wandering:
     legs: int
     ranges: tuple[tuple[float, float], ...]
 
-    def draw(self, draw: Draw) -> Loads:
+    def draw(self, draw: SampleKey) -> Loads:
         low, high = np.transpose(self.ranges)
         return along_legs(draw.generator("path").uniform(low, high, (self.legs, len(low))), self.steps)
 
@@ -66,7 +66,7 @@ class Cyclic:
     steps: int
     size: tuple[float, float]
 
-    def draw(self, draw: Draw) -> Loads:
+    def draw(self, draw: SampleKey) -> Loads:
         generator = draw.generator("path")
         order = (generator.integers(4) + generator.choice([-1, 1]) * np.arange(4)) % 4
         corners = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])[order] * generator.uniform(*self.size, (4, 2))
@@ -80,7 +80,7 @@ class Outline:
     steps: int
     size: tuple[float, float]
 
-    def draw(self, draw: Draw) -> Loads:
+    def draw(self, draw: SampleKey) -> Loads:
         generator, figures = draw.generator("path"), list(OUTLINES[draw.split].values())
         figure = np.array(
             [complex(*map(float, pair.split(","))) for pair in figures[draw.index % len(figures)].split()]

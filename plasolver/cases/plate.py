@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from plasolver.cases.case import Draw
+from plasolver.cases.case import SampleKey
 from plasolver.cases.fields import RandomField
 from plasolver.cases.holes import Hole
 from plasolver.cases.paths import Path
 from plasolver.cases.plate_mesh import SIDE, Meshing
 from plasolver.errors import InputError, choose, located
+from plasolver.materials.hardening import Linear, Saturating
 from plasolver.mechanics.conditions import Displacement
-from plasolver.mechanics.hardening import Linear, Saturating
 from plasolver.mechanics.material import PARAMETERS, Material
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.problem import Problem
@@ -41,7 +41,7 @@ class Plate:
     def steps(self) -> int:
         return self.path.steps
 
-    def draw(self, draw: Draw) -> Problem:
+    def draw(self, draw: SampleKey) -> Problem:
         meshing = self.mesh if draw.split == "train" else self.test_mesh
         mesh, material = random_material(
             meshing.draw(self.hole.draw(draw), draw.generator("mesh")), self.material, draw
@@ -49,7 +49,7 @@ class Plate:
         return Problem(mesh, material, SUPPORTS, dict(zip(("fx", "fy"), self.path.draw(draw).T, strict=True)))
 
 
-def random_material(mesh: Mesh, stated: Mapping[str, Any], draw: Draw) -> tuple[Mesh, Material]:
+def random_material(mesh: Mesh, stated: Mapping[str, Any], draw: SampleKey) -> tuple[Mesh, Material]:
     """`mesh` with a field for each parameter that is stated as a range, and the material that names those fields."""
     laws = {"linear": Linear(), "saturating": Saturating(stated["rate"])}
     law = choose(laws, stated["hardening"], "case.material.hardening")

@@ -9,7 +9,7 @@ from typing import Any, TextIO
 def solve(arguments: Namespace, out: TextIO) -> None:
     """Solve a problem, and write its results and a report."""
     from plasolver.errors import ConvergenceError
-    from plasolver.files.results import summary_of
+    from plasolver.io.results import summary_of
     from plasolver.workflows.saving import solve_file
 
     names = ("method", "model", "solver", "start", "tol", "element", "device")

@@ -7,18 +7,18 @@ import numpy as np
 import torch
 from jaxtyping import Float
 
-from plasolver.files.store import Store
+from plasolver.io.store import Store
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution, replay
+from plasolver.solvers.guesses import CLASSICAL_GUESSES, InitialGuess, default_guess
 from plasolver.solvers.newton import Newton
 from plasolver.solvers.quasi_newton import QuasiNewton
-from plasolver.solvers.starts import CLASSICAL_STARTS, Start, blended
-from plasolver.solvers.stepping import march
+from plasolver.solvers.stepping import load_steps
 from plasolver.solvers.system import System
 
 LABEL_TOLERANCE = 1e-8
 # The initial guesses that need no network. `default` is the one that the solver uses unless it is given another.
-COUNTED_STARTS: dict[str, Start] = {**CLASSICAL_STARTS, "default": blended}
+COUNTED_STARTS: dict[str, InitialGuess] = {**CLASSICAL_GUESSES, "default": default_guess}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +45,14 @@ def read_reference(store: Store, split: str, index: int) -> Reference:
 
 
 def solve_for_label(problem: Problem) -> Float[np.ndarray, "step node dim"]:
-    steps = march(System(problem), QuasiNewton(), tolerance=LABEL_TOLERANCE)
+    steps = load_steps(System(problem), QuasiNewton(), tolerance=LABEL_TOLERANCE)
     return np.stack([step.displacement.numpy() for step in steps])
 
 
-def newton_iterations(problem: Problem, start: Start, correction: float) -> int:
+def newton_iterations(problem: Problem, start: InitialGuess, correction: float) -> int:
     """Linear solves with a fresh tangent, over the trajectory, by the paper's rule for ending a step."""
     system = System(problem)
-    for _ in march(system, Newton(correction), start):
+    for _ in load_steps(system, Newton(correction), start):
         pass
     return system.work.iterations
 

@@ -13,7 +13,7 @@ from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution, Step
 from plasolver.operators.operator import Operator
 from plasolver.solvers.quasi_newton import QuasiNewton
-from plasolver.solvers.stepping import march
+from plasolver.solvers.stepping import load_steps
 from plasolver.solvers.system import System
 
 Score = dict[str, dict[str, float]]
@@ -29,7 +29,7 @@ def score(operator: Operator, reference: Reference, correction: float) -> Score:
     """The errors of the rollout, and the Newton iterations of the warm start."""
     problem, batch = reference.problem, operator.prepare(reference.problem)
     predicted, baseline = (Solution.record(problem, operator.rollout(batch, use)) for use in (True, False))
-    warm = newton_iterations(problem, operator.start(batch), correction)
+    warm = newton_iterations(problem, operator.initial_guess(batch), correction)
     return {
         "error": errors(predicted, reference.solution),
         "error_l1": errors(predicted, reference.solution, order=1),
@@ -43,10 +43,12 @@ def seconds(operator: Operator, problem: Problem) -> dict[str, float]:
 
     def warm(bare: Problem) -> Iterator[Step]:
         system = System(bare)
-        return march(system, QuasiNewton(), operator.start(operator.prepare(bare, system)), TIMED_TOLERANCE)
+        return load_steps(
+            system, QuasiNewton(), operator.initial_guess(operator.prepare(bare, system)), TIMED_TOLERANCE
+        )
 
     methods: dict[str, Callable[[Problem], Iterator[Step]]] = {
-        "fem": lambda bare: march(System(bare), QuasiNewton(), tolerance=TIMED_TOLERANCE),
+        "fem": lambda bare: load_steps(System(bare), QuasiNewton(), tolerance=TIMED_TOLERANCE),
         "operator": lambda bare: operator.rollout(operator.prepare(bare)),
         "warm": warm,
     }

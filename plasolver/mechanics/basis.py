@@ -13,7 +13,7 @@ from plasolver.errors import InputError
 from plasolver.mechanics.elements import Element, Rule
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.scatter import scatter_add
-from plasolver.mechanics.tensors import (
+from plasolver.tensors import (
     Nodal,
     Scalars,
     TensorGroup,
@@ -33,10 +33,10 @@ class Basis(TensorGroup):
     `shares` splits each cell equally among its nodes.
     """
 
-    cells: Int[Tensor, "corner cell"]
-    gradients: Float[Tensor, "corner dim point cell"]
+    cells: Int[Tensor, "cell_node cell"]
+    gradients: Float[Tensor, "cell_node dim point cell"]
     weights: Scalars
-    shares: Float[Tensor, "corner cell"]
+    shares: Float[Tensor, "cell_node cell"]
     nodes: int
     bbar: Bool[Tensor, " cell"] | None
 
@@ -105,8 +105,8 @@ class Basis(TensorGroup):
     def cell_mean(self, field: Float[Tensor, "*rest point cell"]) -> Float[Tensor, "*rest cell"]:
         return self.cell_integral(field) / self.weights.sum(0)
 
-    def lump(self, field: Float[Tensor, "*rest point cell"]) -> Float[Tensor, "*rest node"]:
-        """Each cell's integral of `field`, shared among its nodes. Over `lump` of one, it is a nodal mean."""
+    def project_to_nodes(self, field: Float[Tensor, "*rest point cell"]) -> Float[Tensor, "*rest node"]:
+        """Each cell's integral of `field`, shared among its nodes. Over `project_to_nodes` of one, it is a nodal mean."""
         shared = self.cell_integral(field).unsqueeze(-2) * self.shares
         return scatter_add(shared.flatten(-2), self.cells.flatten(), self.nodes)
 
@@ -118,7 +118,7 @@ class Basis(TensorGroup):
         return add_spherical(tensor, (self.cell_mean(dilatation) - dilatation) * self.bbar / 3)
 
 
-def shape_values(mesh: Mesh, reduced: bool) -> Float[np.ndarray, "corner point cell"]:
+def shape_values(mesh: Mesh, reduced: bool) -> Float[np.ndarray, "cell_node point cell"]:
     """The shape functions at the points of `Basis.of(mesh)`. A spare point repeats the cell's last."""
     points = _most_points(mesh, reduced)
     table = np.zeros((mesh.cells.shape[1], points, mesh.cells.shape[1] + 1))

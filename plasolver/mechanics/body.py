@@ -7,10 +7,10 @@ import torch
 from jaxtyping import Bool, Float
 from torch import Tensor
 
+from plasolver.materials.j2 import Plasticity, Response, State
+from plasolver.materials.plane_stress import condensed, thickness_strain
 from plasolver.mechanics.basis import Basis
-from plasolver.mechanics.plane_stress import condensed, thickness_strain
-from plasolver.mechanics.plasticity import Plasticity, Response, State
-from plasolver.mechanics.tensors import Nodal, Scalars, TensorGroup, Tensors
+from plasolver.tensors import Nodal, Scalars, TensorGroup, Tensors
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Body(TensorGroup):
             None if all(part.plane_stress is None for part in parts) else torch.cat(thin),
         )
 
-    def virgin_state(self) -> State:
+    def initial_state(self) -> State:
         weights = self.basis.weights
         return State(weights.new_zeros(2 * self.basis.dim, *weights.shape), torch.zeros_like(weights))
 
@@ -59,7 +59,9 @@ class Body(TensorGroup):
 
     def stiffness_diagonal(self) -> Float[Tensor, " node"]:
         """An estimate of the elastic stiffness of each node, the same in every direction."""
-        return self.basis.lump((self.material.bulk + self.material.shear) * self.basis.gradients.square().sum((0, 1)))
+        return self.basis.project_to_nodes(
+            (self.material.bulk + self.material.shear) * self.basis.gradients.square().sum((0, 1))
+        )
 
     def _with_zz(self, strain: Tensors, added: Scalars) -> Tensors:
         return torch.cat([strain[:2], strain[2:3] + added * self.basis.marked(self.plane_stress), strain[3:]])

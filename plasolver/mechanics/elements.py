@@ -16,8 +16,8 @@ class Element:
 
     name: str
     vtk_type: int
-    nodes: Float[np.ndarray, "corner dim"]
-    exponents: Float[np.ndarray, "corner dim"]
+    nodes: Float[np.ndarray, "cell_node dim"]
+    exponents: Float[np.ndarray, "cell_node dim"]
     rule: Rule
     faces: tuple[tuple[int, ...], ...] = ()
     reduced_rule: Rule | None = None
@@ -37,13 +37,13 @@ class Element:
         return [int(np.abs(self.nodes - node).sum(1).argmin()) for node in image]
 
     @cached_property
-    def _coefficients(self) -> Float[np.ndarray, "corner corner"]:
+    def _coefficients(self) -> Float[np.ndarray, "cell_node cell_node"]:
         return np.linalg.inv(_monomials(self.nodes, self.exponents))
 
-    def values(self, at: Float[np.ndarray, "point dim"]) -> Float[np.ndarray, "point corner"]:
+    def values(self, at: Float[np.ndarray, "point dim"]) -> Float[np.ndarray, "point cell_node"]:
         return _monomials(at, self.exponents) @ self._coefficients
 
-    def gradients(self, at: Float[np.ndarray, "point dim"]) -> Float[np.ndarray, "dim point corner"]:
+    def gradients(self, at: Float[np.ndarray, "point dim"]) -> Float[np.ndarray, "dim point cell_node"]:
         lowered = [np.maximum(self.exponents - axis, 0) for axis in np.eye(self.dim)]
         slopes = [power * _monomials(at, rest) for power, rest in zip(self.exponents.T, lowered, strict=True)]
         return np.stack(slopes) @ self._coefficients

@@ -22,10 +22,10 @@ class Loading:
     boundary condition that prescribes an unknown, and -1 where the unknown is free.
     """
 
-    channels: tuple[str, ...]
-    factors: Float[np.ndarray, "step channel"]
-    displacement: Float[np.ndarray, "channel node dim"]
-    force: Float[np.ndarray, "channel node dim"]
+    patterns: tuple[str, ...]
+    factors: Float[np.ndarray, "step pattern"]
+    displacement: Float[np.ndarray, "pattern node dim"]
+    force: Float[np.ndarray, "pattern node dim"]
     support_of: Int[np.ndarray, "node dim"]
 
     @property
@@ -63,7 +63,7 @@ class LoadingBuilder:
     def add_body_force(
         self,
         vector: Sequence[Value],
-        shapes: Float[np.ndarray, "corner point cell"],
+        shapes: Float[np.ndarray, "cell_node point cell"],
         weights: Float[np.ndarray, "point cell"],
     ) -> None:
         cells = np.where(self.mesh.cells >= 0, self.mesh.cells, self.mesh.cells[:, :1]).T
@@ -74,17 +74,17 @@ class LoadingBuilder:
 
     def finish(self, substeps: int) -> Loading:
         """Each row is reached in `substeps` equal increments. Beside a history, constants act in full at once."""
-        channels = tuple(name for name in self.columns if self._is_used(name)) or ("",)
-        rows = np.column_stack([self.columns[name] for name in channels])
-        before = np.vstack([[name == "" for name in channels], rows[:-1]])
+        patterns = tuple(name for name in self.columns if self._is_used(name)) or ("",)
+        rows = np.column_stack([self.columns[name] for name in patterns])
+        before = np.vstack([[name == "" for name in patterns], rows[:-1]])
         if not self.history:
             before = 0 * before
         shares = np.arange(1, substeps + 1)[:, None] / substeps
-        factors = ((1 - shares) * before[:, None] + shares * rows[:, None]).reshape(-1, len(channels))
-        displacement, force = (np.stack([part[name] for name in channels]) for part in (self.displacement, self.force))
+        factors = ((1 - shares) * before[:, None] + shares * rows[:, None]).reshape(-1, len(patterns))
+        displacement, force = (np.stack([part[name] for name in patterns]) for part in (self.displacement, self.force))
         if not (np.isfinite(displacement).all() and np.isfinite(force).all()):
             raise InputError("boundary: a field that a condition uses is NaN or infinite on its nodes. Mend the field.")
-        return Loading(channels, factors, displacement, force, self.support_of)
+        return Loading(patterns, factors, displacement, force, self.support_of)
 
     def _is_used(self, channel: str) -> bool:
         return any(channel in part and part[channel].any() for part in (self.displacement, self.force))

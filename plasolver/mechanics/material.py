@@ -8,9 +8,9 @@ import torch
 from jaxtyping import Float
 
 from plasolver.errors import InputError, located, suggest
-from plasolver.mechanics.hardening import Hardening, Linear, Tabulated
+from plasolver.materials.hardening import Hardening, Linear, Tabulated
+from plasolver.materials.j2 import Plasticity
 from plasolver.mechanics.mesh import Mesh
-from plasolver.mechanics.plasticity import Plasticity
 from plasolver.mechanics.selection import Where, match_name, select_cells
 
 PARAMETERS = ("E", "nu", "yield_stress", "H", "C")
@@ -52,7 +52,7 @@ class Material:
 
 
 def plasticity_of(
-    mesh: Mesh, materials: Sequence[Material], shapes: Float[np.ndarray, "corner point cell"]
+    mesh: Mesh, materials: Sequence[Material], shapes: Float[np.ndarray, "cell_node point cell"]
 ) -> Plasticity:
     """Interpolate each parameter to the points by the shape functions, and only then form the moduli."""
     values = {name: np.zeros(shapes.shape[1:]) for name in PARAMETERS}

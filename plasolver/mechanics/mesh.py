@@ -21,7 +21,7 @@ class Mesh:
     """
 
     points: Float[np.ndarray, "node dim"]
-    cells: Int[np.ndarray, "cell corner"]
+    cells: Int[np.ndarray, "cell cell_node"]
     node_sets: Mapping[str, Int[np.ndarray, " _"]] = field(default_factory=dict)
     cell_sets: Mapping[str, Int[np.ndarray, " _"]] = field(default_factory=dict)
     facet_sets: Mapping[str, Int[np.ndarray, "_ 2"]] = field(default_factory=dict)
@@ -63,7 +63,7 @@ class Mesh:
         determinants = ((self.determinants(e, nodes), e.rule[1]) for e, _, nodes in self.blocks())
         return float(sum((np.abs(values) @ weights).sum() for values, weights in determinants))
 
-    def blocks(self) -> Iterator[tuple[Element, Int[np.ndarray, " some"], Int[np.ndarray, "some corner"]]]:
+    def blocks(self) -> Iterator[tuple[Element, Int[np.ndarray, " some"], Int[np.ndarray, "some cell_node"]]]:
         """For each cell type: its element, the indices of its cells, and their nodes."""
         for size in np.unique(self.sizes):
             index = np.flatnonzero(self.sizes == size)
@@ -100,7 +100,7 @@ class Mesh:
         labels = (np.arange(len(self.cells)) if self.cell_labels is None else self.cell_labels)[which]
         return f"cell{'s' * (len(labels) > 1)} {listing(labels)}"
 
-    def facet_nodes(self, facets: Int[np.ndarray, "facet 2"]) -> Int[np.ndarray, "facet corner"]:
+    def facet_nodes(self, facets: Int[np.ndarray, "facet 2"]) -> Int[np.ndarray, "facet cell_node"]:
         """The nodes of `facets`, ordered so that their normals point out of the cell; short rows end in -1."""
         elements = [ELEMENTS[self.dim, size] for size in np.unique(self.sizes)]
         nodes = np.full((len(facets), max(len(element.faces[0]) for element in elements)), -1)

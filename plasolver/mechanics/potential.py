@@ -6,10 +6,10 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from plasolver.materials.j2 import Response, State
 from plasolver.mechanics.body import Body
-from plasolver.mechanics.plasticity import Response, State
 from plasolver.mechanics.solution import Step
-from plasolver.mechanics.tensors import Nodal, contract, deviator, trace
+from plasolver.tensors import Nodal, contract, deviator, trace
 
 
 class Energies(NamedTuple):

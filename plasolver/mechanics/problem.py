@@ -19,7 +19,7 @@ from plasolver.mechanics.restraint import check_restraint
 
 ELEMENT_KINDS = ("standard", "bbar", "reduced")
 ANALYSES = ("plane_strain", "plane_stress")
-MOST_STEPS = 1_000_000
+MAX_STEPS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +57,9 @@ class Problem:
             raise InputError(f"thickness: must be a positive number, not {self.thickness}.")
         if not isinstance(self.substeps, int | np.integer) or self.substeps < 1:
             raise InputError(f"substeps: must be a whole number of at least 1, not {self.substeps}.")
-        if self.rows * self.substeps > MOST_STEPS:
+        if self.rows * self.substeps > MAX_STEPS:
             raise InputError(
-                f"history rows times substeps is {self.rows * self.substeps:,}, past the limit of {MOST_STEPS:,} steps."
+                f"history rows times substeps is {self.rows * self.substeps:,}, past the limit of {MAX_STEPS:,} steps."
             )
 
     @property

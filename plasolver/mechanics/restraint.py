@@ -15,7 +15,7 @@ from plasolver.mechanics.selection import AXES, describe_node
 RANK_TOLERANCE = 1e-8
 
 
-def connected_parts(rows: Int[np.ndarray, "row corner"], count: int) -> Int[np.ndarray, " count"]:
+def connected_parts(rows: Int[np.ndarray, "row cell_node"], count: int) -> Int[np.ndarray, " count"]:
     """A label for each of `count` items, equal among those that `rows` link. Entries of -1 are skipped."""
     row, corner = np.nonzero(rows >= 0)
     links = coo_array((np.ones(len(row), dtype=bool), (rows[row, 0], rows[row, corner])), shape=(count, count))

@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from jaxtyping import Float
 
+from plasolver.materials.j2 import State
 from plasolver.mechanics.body import Body
-from plasolver.mechanics.plasticity import State
 from plasolver.mechanics.problem import Problem
-from plasolver.mechanics.tensors import Nodal, TensorGroup, Tensors, mises, plain_components
+from plasolver.tensors import Nodal, TensorGroup, Tensors, mises, plain_components
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Step(TensorGroup):
 
     @classmethod
     def at_rest(cls, body: Body) -> "Step":
-        state = body.virgin_state()
+        state = body.initial_state()
         zero = state.peeq.new_zeros(body.basis.nodes, body.basis.dim)
         return cls(zero, zero, state.plastic_strain, state)
 
@@ -97,7 +97,7 @@ def replay(body: Body, displacements: Iterable[Nodal]) -> Iterator[Step]:
     """The steps that lead through `displacements`: stress and state follow from them alone."""
     step = Step.at_rest(body)
     for displacement in displacements:
-        step = Step.reach(body, displacement, step.state)
+        step = Step.evaluate(body, displacement, step.state)
         yield step
 
 

@@ -9,14 +9,14 @@ import torch
 from jaxtyping import Bool, Float
 from torch import Tensor
 
+from plasolver.materials.j2 import State
 from plasolver.mechanics.body import Body
+from plasolver.mechanics.kernels.body import fastest_reach
 from plasolver.mechanics.mesh import Mesh
-from plasolver.mechanics.plasticity import State
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Step
-from plasolver.mechanics.tensors import Nodal, TensorGroup, join_last
-from plasolver.solvers.fused import fastest_reach
-from plasolver.solvers.stiffness import Stiffness, Vector
+from plasolver.solvers.linear.stiffness import Stiffness, Vector
+from plasolver.tensors import Nodal, TensorGroup, join_last
 
 T = TypeVar("T")
 
@@ -33,10 +33,10 @@ class Batch(TensorGroup):
     node_counts: tuple[int, ...]
     cell_counts: tuple[int, ...]
     places: Float[Tensor, "dim node"]
-    factors: Float[Tensor, "step channel problem"]
+    factors: Float[Tensor, "step pattern problem"]
     free: Bool[Tensor, "node dim"]
-    prescribed: Float[Tensor, "channel dim node"]
-    forces: Float[Tensor, "channel dim node"]
+    prescribed: Float[Tensor, "pattern dim node"]
+    forces: Float[Tensor, "pattern dim node"]
     extent: Float[Tensor, " problem"]
     volume: Float[Tensor, " problem"]
     shear: Float[Tensor, " problem"]
@@ -109,7 +109,7 @@ class Batch(TensorGroup):
         return Stiffness(body.basis, ~self.free.cpu().numpy(), self.places.T.cpu().numpy()).elastic_factor(body).solve
 
     def combine(
-        self, patterns: Float[Tensor, "channel dim node"], factors: Float[Tensor, "channel problem"]
+        self, patterns: Float[Tensor, "pattern dim node"], factors: Float[Tensor, "pattern problem"]
     ) -> Float[Tensor, "dim node"]:
         return (patterns * self.at_nodes(factors)[:, None]).sum(0)
 
@@ -133,7 +133,7 @@ class Batch(TensorGroup):
 
 
 @dataclass(frozen=True, eq=False)
-class Progress(TensorGroup):
+class RolloutState(TensorGroup):
     """Where a batch stands: after `done` steps, the last of which was `step` and moved the nodes by `move`."""
 
     done: int
@@ -141,12 +141,12 @@ class Progress(TensorGroup):
     move: Nodal
 
     @classmethod
-    def start(cls, batch: Batch) -> "Progress":
+    def start(cls, batch: Batch) -> "RolloutState":
         rest = Step.at_rest(batch.body)
         return cls(0, rest, rest.displacement)
 
-    def after(self, step: Step) -> "Progress":
-        return Progress(self.done + 1, step, step.displacement - self.step.displacement)
+    def after(self, step: Step) -> "RolloutState":
+        return RolloutState(self.done + 1, step, step.displacement - self.step.displacement)
 
 
 def unit_positions(mesh: Mesh) -> Float[Tensor, "dim node"]:

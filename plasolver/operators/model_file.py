@@ -5,7 +5,7 @@ from pathlib import Path
 import torch
 
 from plasolver.errors import InputError, located, suggest
-from plasolver.files.tensor_file import read_tensor_file, write_tensor_file
+from plasolver.io.tensor_file import read_tensor_file, write_tensor_file
 from plasolver.operators.operator import Operator
 
 VERSION = 1
@@ -14,7 +14,7 @@ SHIPPED = Path(__file__).parent / "models"
 
 def save_model(operator: Operator, path: Path) -> None:
     weights = {name: tensor.detach().cpu() for name, tensor in operator.state_dict().items()}
-    contents = {"blueprint": operator.blueprint, "ranges": operator.ranges, "origin": operator.origin}
+    contents = {"blueprint": operator.hyperparameters, "ranges": operator.ranges, "origin": operator.origin}
     write_tensor_file(path, "model", VERSION, {**contents, "state_dict": weights})
 
 

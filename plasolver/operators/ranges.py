@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from plasolver.mechanics.hardening import LAWS
+from plasolver.materials.hardening import LAWS
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.selection import AXES
 from plasolver.mechanics.surface import lumped_surface
@@ -58,7 +58,7 @@ def merge_ranges(parts: Iterable[Ranges]) -> Ranges:
     return merged
 
 
-def departures(problem: Problem, trained: Ranges) -> list[str]:
+def range_warnings(problem: Problem, trained: Ranges) -> list[str]:
     """A sentence for each quantity of `problem` that lies outside the `trained` ranges."""
     sentences = []
     for name, (low, high) in ranges_of(problem).items():

@@ -20,7 +20,7 @@ ROUND = {3: (0, 1, 2), 4: (0, 1, 2, 3), 6: (0, 3, 1, 4, 2, 5), 8: (0, 4, 1, 5, 2
 # Right, up and towards the viewer, for a solid; and where its light comes from.
 VIEW = np.array([[0.82, 0, -0.57], [-0.24, 0.91, -0.35], [0.52, 0.42, 0.74]])
 LIGHT = np.array([-0.35, 0.6, 0.72])
-MOST_OUTLINED = 3000
+MAX_OUTLINED = 3000
 DIGITS = np.array([1, 256, 256**2])
 
 
@@ -51,7 +51,7 @@ class Canvas:
         margin = 0 if high - low > 1e-9 * abs(high) else 0.01 * abs(high) or 1  # round-off is not a pattern
         scale = ScalarMappable(Normalize(low - margin * (low != 0), high + margin), colormaps[colours])
         faces = scale.to_rgba(values[self.nodes].mean(1) if nodal else values[self.cells])[:, :3] * self.light[:, None]
-        if len(faces) <= MOST_OUTLINED:
+        if len(faces) <= MAX_OUTLINED:
             axes.add_collection(self._polygons(faces, edgecolors=0.8 * faces, linewidths=0.3))
             axes.autoscale_view()
         else:

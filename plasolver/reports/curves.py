@@ -13,7 +13,7 @@ from plasolver.reports.page import literal
 from plasolver.reports.tables import LABELS
 
 Rows = Sequence[Mapping[str, float]]
-MOST_PANELS = 12
+MAX_PANELS = 12
 
 
 def learning_figure(runs: Mapping[str, Rows]) -> Figure:
@@ -42,7 +42,7 @@ def learning_figure(runs: Mapping[str, Rows]) -> Figure:
 def load_figure(solutions: Mapping[str, Solution]) -> Figure:
     """Reaction against displacement for each support that moves, and work-conjugate displacement for each force."""
     curves = {name: _load_curves(solution) for name, solution in solutions.items()}
-    titles = list(next(iter(curves.values())))[:MOST_PANELS]
+    titles = list(next(iter(curves.values())))[:MAX_PANELS]
     columns = min(len(titles), 3)
     rows = -(-len(titles) // columns)
     figure = Figure((min(11, 5.2 * columns), 3.6 * rows), layout="constrained")
@@ -64,7 +64,7 @@ def _load_curves(solution: Solution) -> dict[tuple[str, str], tuple[np.ndarray, 
         (f"u{r.name[-1]} of the support", r.name): (r.displacement, r.force) for r in reactions if r.displacement.any()
     }
     factors = problem.loading.factors[problem.substeps - 1 :: problem.substeps][: len(solution.force)]
-    for name, pattern, factor in zip(problem.loading.channels, problem.loading.force, factors.T, strict=True):
+    for name, pattern, factor in zip(problem.loading.patterns, problem.loading.force, factors.T, strict=True):
         if pattern.any():
             moved = np.tensordot(solution.displacement, pattern, 2) / np.linalg.norm(pattern, axis=1).sum()
             curves["mean displacement along the load", name or "constant loads"] = (moved, factor)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from plasolver.files.run import Run
+from plasolver.io.run import Run
 from plasolver.mechanics.solution import Solution
 from plasolver.reports.contours import comparison_figure, peak_step
 from plasolver.reports.curves import learning_figure, load_figure

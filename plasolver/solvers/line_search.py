@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from plasolver.errors import ConvergenceError
-from plasolver.solvers.stiffness import Vector
+from plasolver.solvers.linear.stiffness import Vector
 from plasolver.solvers.system import Iterate
 
 # A step is accepted unless the slope at its end has risen past this share of the descent at its start.
 SLACK = 0.5
-MOST_TRIALS = 30
+MAX_TRIALS = 30
 
 
 def line_search(equation: Callable[[Vector], Iterate], start: Iterate, direction: Vector) -> Iterate:
@@ -19,7 +19,7 @@ def line_search(equation: Callable[[Vector], Iterate], start: Iterate, direction
     if not np.isfinite(descent):
         raise ConvergenceError("the correction is not finite")
     (low, low_slope), (high, high_slope), length = (0.0, -descent), (1.0, np.inf), 1.0
-    for _ in range(MOST_TRIALS):
+    for _ in range(MAX_TRIALS):
         iterate = equation(start.displacement + length * direction)
         slope = float(direction @ iterate.residual)
         if descent <= 0 or (slope <= SLACK * descent and (length == 1 or slope >= -SLACK * descent)):

@@ -6,11 +6,11 @@ from typing import Protocol
 import numpy as np
 
 from plasolver.errors import ConvergenceError
-from plasolver.mechanics.plasticity import State
+from plasolver.materials.j2 import State
+from plasolver.solvers.convergence import ResidualTest
 from plasolver.solvers.line_search import line_search
-from plasolver.solvers.stiffness import Vector
+from plasolver.solvers.linear.stiffness import Vector
 from plasolver.solvers.system import Iterate, Load, System
-from plasolver.solvers.tolerance import ResidualTest
 
 # Where the linear solver is iterative, this relative residual is enough for a Newton correction.
 INEXACT = 1e-4
@@ -26,12 +26,12 @@ class Newton:
     """With `correction`, a step ends as in the paper: when a correction is under that share of the displacement."""
 
     correction: float | None = None
-    most_iterations: int = 50
+    max_iterations: int = 50
 
     def __call__(self, system: System, state: State, load: Load, guess: Vector, test: ResidualTest) -> Iterate:
         equation = system.equation(state, load)
         iterate = equation(guess)
-        for _ in range(self.most_iterations):
+        for _ in range(self.max_iterations):
             if self.correction is None and test.passes(iterate):
                 return iterate
             system.work.iterations += 1
@@ -41,4 +41,4 @@ class Newton:
             if self.correction and np.linalg.norm(direction) <= self.correction * np.linalg.norm(iterate.displacement):
                 return equation(iterate.displacement + direction)
             iterate = line_search(equation, iterate, direction)
-        raise ConvergenceError(f"{self.most_iterations} Newton iterations did not converge")
+        raise ConvergenceError(f"{self.max_iterations} Newton iterations did not converge")

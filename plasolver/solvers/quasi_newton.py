@@ -6,19 +6,19 @@ from collections.abc import Callable
 from functools import partial
 
 from plasolver.errors import ConvergenceError
-from plasolver.mechanics.plasticity import State
-from plasolver.solvers.cholesky import ROUGH
+from plasolver.materials.j2 import State
+from plasolver.solvers.convergence import ResidualTest
+from plasolver.solvers.guesses import extrapolation_factor
 from plasolver.solvers.line_search import line_search
+from plasolver.solvers.linear.cholesky import ROUGH
+from plasolver.solvers.linear.stiffness import Factor, Vector
 from plasolver.solvers.newton import Newton
-from plasolver.solvers.starts import repeated_share
-from plasolver.solvers.stiffness import Factor, Vector
 from plasolver.solvers.system import Iterate, Load, System
-from plasolver.solvers.tolerance import ResidualTest
 
 MEMORY = 12
 # Flow makes the body softer than its elastic stiffness, whose corrections are therefore lengthened.
 STRETCH = 1.35
-MOST_FACTORISATIONS = 40
+MAX_FACTORISATIONS = 40
 # The rate of convergence is judged over this many iterations.
 WINDOW = 3
 PRICE = 18
@@ -41,7 +41,7 @@ class QuasiNewton:
         equation = system.equation(state, load)
         iterate = equation(guess)
         tangent, self._tangent = self._tangent if self._goes_on(system, load) else None, None
-        for _ in range(MOST_FACTORISATIONS):
+        for _ in range(MAX_FACTORISATIONS):
             pairs: deque[tuple[Vector, Vector, float]] = deque(maxlen=MEMORY)
             norms = [iterate.residual_norm]
             while not (done := test.passes(iterate)) and _keeps_pace(
@@ -60,12 +60,12 @@ class QuasiNewton:
                 return iterate
             tangent = None  # two factorisations of a large problem need not be held at once
             tangent = system.tangent_factor(iterate.displacement, state)
-        raise ConvergenceError(f"{MOST_FACTORISATIONS} new tangents did not bring convergence")
+        raise ConvergenceError(f"{MAX_FACTORISATIONS} new tangents did not bring convergence")
 
     def _goes_on(self, system: System, load: Load) -> bool:
         if self._tangent is None or len(self._loads) < 2:
             return False
-        return repeated_share(load - self._loads[1], self._loads[1] - self._loads[0], system.load_metric) > 0
+        return extrapolation_factor(load - self._loads[1], self._loads[1] - self._loads[0], system.load_metric) > 0
 
 
 def _two_loops(

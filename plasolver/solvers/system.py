@@ -9,13 +9,13 @@ import numpy as np
 import torch
 from jaxtyping import Float
 
-from plasolver.mechanics.plasticity import State
+from plasolver.materials.j2 import State
+from plasolver.mechanics.kernels.body import fastest_reach
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Step
-from plasolver.solvers.fused import fastest_reach
-from plasolver.solvers.stiffness import Factor, Stiffness, Vector
+from plasolver.solvers.linear.stiffness import Factor, Stiffness, Vector
 
-Load = Float[np.ndarray, " channel"]
+Load = Float[np.ndarray, " pattern"]
 # Without hardening the tangent can be singular, so it keeps this share of the shear stiffness.
 STIFFNESS_FLOOR = 1e-10
 
@@ -43,7 +43,7 @@ class Iterate:
 
 
 @dataclass
-class Work:
+class WorkCounts:
     iterations: int = 0
     factorisations: int = 0
     back_substitutions: int = 0
@@ -51,12 +51,12 @@ class Work:
 
 class System:
     def __init__(self, problem: Problem) -> None:
-        self.body, self.loading, self.work = problem.body, problem.loading, Work()
+        self.body, self.loading, self.work = problem.body, problem.loading, WorkCounts()
         self.points = problem.mesh.points
         self.fixed = np.flatnonzero(self.loading.fixed)
         self.reach = fastest_reach(self.body)
-        self._prescribed = self.loading.displacement.reshape(len(self.loading.channels), -1)[:, self.fixed]
-        self._forces = self.loading.force.reshape(len(self.loading.channels), -1)
+        self._prescribed = self.loading.displacement.reshape(len(self.loading.patterns), -1)[:, self.fixed]
+        self._forces = self.loading.force.reshape(len(self.loading.patterns), -1)
         self._is_forced = self._forces.any()
 
     def at_rest(self) -> Iterate:
@@ -79,7 +79,7 @@ class System:
         """The equilibrium of the step from `state` to `load`, as a function of the displacement."""
 
         def evaluate(displacement: Vector) -> Iterate:
-            step = self.reach(self._nodal(displacement), state)
+            step = self.evaluate(self._nodal(displacement), state)
             return Iterate(displacement, step, self.residual(step.force.numpy().ravel(), load))
 
         return evaluate
@@ -112,7 +112,7 @@ class System:
         return factor.solve(force, accuracy)
 
     @cached_property
-    def elastic_response(self) -> Float[np.ndarray, "channel unknown"]:
+    def elastic_response(self) -> Float[np.ndarray, "pattern unknown"]:
         """The displacement of the elastic body under a unit of each channel."""
         responses = self.loading.displacement.reshape(self._forces.shape).copy()
         for displacement, unit in zip(responses, np.eye(len(responses)), strict=True):
@@ -122,7 +122,7 @@ class System:
         return responses
 
     @cached_property
-    def load_metric(self) -> Float[np.ndarray, "channel channel"]:
+    def load_metric(self) -> Float[np.ndarray, "pattern pattern"]:
         """Measures loads by the elastic displacements that they cause, so that channels in any units compare."""
         return self.elastic_response @ self.elastic_response.T
 

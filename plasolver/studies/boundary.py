@@ -3,7 +3,7 @@
 import numpy as np
 
 from plasolver.evaluation.errors import relative_error
-from plasolver.files.run import Run
+from plasolver.io.run import Run
 from plasolver.mechanics.problem import Problem
 from plasolver.operators.model_file import load_model
 from plasolver.studies.plots import line_plot

@@ -9,8 +9,8 @@ from plasolver.cases.plate import SUPPORTS
 from plasolver.evaluation.errors import FIELDS, relative_error, scalar_field
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution
-from plasolver.operators.deep_energy import ITERATIONS, deep_energy_steps
-from plasolver.solvers.system import Work
+from plasolver.methods.deep_energy import ITERATIONS, deep_energy_steps
+from plasolver.solvers.system import WorkCounts
 from plasolver.studies.plots import line_plot
 from plasolver.studies.results import Row, StudyResult, error_columns
 from plasolver.studies.rows import reference_solution
@@ -67,9 +67,9 @@ def pulled_plate(runner: StudyRunner, law: str, nodes: int) -> Problem:
 def _errors(problem: Problem, iterations: int) -> list[Row]:
     began = time.perf_counter()
     reference, between = reference_solution(problem), time.perf_counter()
-    solution = Solution.record(problem, deep_energy_steps(problem, Work(), iterations))
+    solution = Solution.record(problem, deep_energy_steps(problem, WorkCounts(), iterations))
     seconds = {"fem_seconds": between - began, "dem_seconds": time.perf_counter() - between}
-    without_network = Solution.record(problem, deep_energy_steps(problem, Work(), iterations=0))
+    without_network = Solution.record(problem, deep_energy_steps(problem, WorkCounts(), iterations=0))
     return [
         {"step": row + 1}
         | error_columns(*(_l1_errors(predicted, reference, row) for predicted in (solution, without_network)))

@@ -9,9 +9,9 @@ from torch import Tensor
 from plasolver.errors import InputError
 from plasolver.evaluation.errors import relative_error, scalar_field
 from plasolver.mechanics.problem import Problem
-from plasolver.operators.batch import Progress
-from plasolver.operators.cloud import Cloud
-from plasolver.operators.direct import Direct
+from plasolver.networks.point_cloud import PointCloud
+from plasolver.operators.batch import RolloutState
+from plasolver.operators.direct.ansatz import Direct
 from plasolver.operators.model_file import load_model
 from plasolver.operators.operator import Operator
 from plasolver.studies.plots import line_plot
@@ -68,14 +68,14 @@ def mesh_invariance(
 @torch.no_grad()
 def sampled_errors(operator: Operator, problem: Problem, shares: tuple[float, ...]) -> list[Row]:
     """The error of |u| on each sample of the nodes. The state comes from the rollout on the whole mesh."""
-    if not isinstance(operator.method, Direct):
+    if not isinstance(operator.ansatz, Direct):
         raise InputError("study.variants: only a direct operator can be given a share of the nodes.")
     batch, order = operator.prepare(problem), np.random.default_rng(0).permutation(len(problem.mesh.points))
     samples = [order[: max(1, round(share * len(order)))] for share in shares]
     networks = [None, *(partial(_on_sample, operator, torch.from_numpy(sample)) for sample in samples)]
-    state, steps = Progress.start(batch), []
+    state, steps = RolloutState.start(batch), []
     for _ in range(batch.steps):
-        steps.append([operator.method.predict(net, batch, state).displacement.norm(dim=1) for net in networks])
+        steps.append([operator.ansatz.predict(net, batch, state).displacement.norm(dim=1) for net in networks])
         state = state.after(operator.step(batch, state))
     lift, *predicted = np.array(steps).swapaxes(0, 1)
     exact = scalar_field(reference_solution(problem), "displacement")
@@ -86,10 +86,10 @@ def sampled_errors(operator: Operator, problem: Problem, shares: tuple[float, ..
     ]
 
 
-def _on_sample(operator: Operator, sample: Tensor, cloud: Cloud) -> Tensor:
+def _on_sample(operator: Operator, sample: Tensor, cloud: PointCloud) -> Tensor:
     """The network's outputs when it sees `sample` alone, and zero at the other points."""
     inputs, positions, weights = (part[sample].float() for part in cloud[:3])
-    outputs = operator.network(Cloud(inputs, positions, weights / weights.mean(), [len(sample)])).double()
+    outputs = operator.network(PointCloud(inputs, positions, weights / weights.mean(), [len(sample)])).double()
     return outputs.new_zeros(len(cloud.inputs), outputs.shape[1]).index_copy(0, sample, outputs)
 
 

@@ -8,11 +8,11 @@ import numpy as np
 from plasolver.evaluation.reference import COUNTED_STARTS
 from plasolver.mechanics.problem import Problem
 from plasolver.operators.operator import Operator
+from plasolver.solvers.guesses import ConvergedHistory, InitialGuess, default_guess
 from plasolver.solvers.line_search import line_search
+from plasolver.solvers.linear.stiffness import Vector
 from plasolver.solvers.quasi_newton import QuasiNewton
-from plasolver.solvers.starts import Past, Start, blended
-from plasolver.solvers.stepping import march
-from plasolver.solvers.stiffness import Vector
+from plasolver.solvers.stepping import load_steps
 from plasolver.solvers.system import Load, System
 
 MAX_ITERATIONS = 5
@@ -24,14 +24,16 @@ def newton_history(operator: Operator, problem: Problem, step: int) -> dict[str,
     """For each initial guess, the displacement's relative error at `step` (from 1), first and after each iteration."""
     system, histories = System(problem), []
 
-    def record_history(system: System, history: Past, load: Load) -> Vector:
+    def record_history(system: System, history: ConvergedHistory, load: Load) -> Vector:
         histories.append(history)
-        return blended(system, history, load)
+        return default_guess(system, history, load)
 
     exact = (
-        next(islice(march(system, QuasiNewton(), record_history, 1e-12), step - 1, None)).displacement.numpy().ravel()
+        next(islice(load_steps(system, QuasiNewton(), record_history, 1e-12), step - 1, None))
+        .displacement.numpy()
+        .ravel()
     )
-    guesses = COUNTED_STARTS | {"operator": operator.start(operator.prepare(problem))}
+    guesses = COUNTED_STARTS | {"operator": operator.initial_guess(operator.prepare(problem))}
     return {
         name: [
             max(float(np.linalg.norm(iterate - exact) / np.linalg.norm(exact)), MIN_ERROR)
@@ -41,7 +43,7 @@ def newton_history(operator: Operator, problem: Problem, step: int) -> dict[str,
     }
 
 
-def _iterates(system: System, guess: Start, history: Past) -> Iterator[Vector]:
+def _iterates(system: System, guess: InitialGuess, history: ConvergedHistory) -> Iterator[Vector]:
     load, state = system.loading.factors[history.done], history.last.step.state
     equation = system.equation(state, load)
     iterate = equation(system.impose(guess(system, history, load), load))

@@ -1,6 +1,6 @@
 """The paper's patch test: check that the operator can learn one problem before training it on many."""
 
-from plasolver.files.run import Run
+from plasolver.io.run import Run
 from plasolver.mechanics.problem import Problem
 from plasolver.operators.model_file import load_model
 from plasolver.studies.plots import line_plot

@@ -1,7 +1,7 @@
 """A trained operator on the same load paths, divided into other numbers of steps."""
 
 from plasolver.evaluation.scores import predict
-from plasolver.files.run import Run
+from plasolver.io.run import Run
 from plasolver.mechanics.reactions import reaction_curves
 from plasolver.mechanics.solution import Solution
 from plasolver.operators.model_file import load_model

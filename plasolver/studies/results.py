@@ -9,7 +9,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from plasolver.files.atomic import atomic, write_text
+from plasolver.io.atomic import atomic, write_text
 from plasolver.reports.page import Section, png, render
 from plasolver.reports.tables import Table
 

@@ -6,12 +6,12 @@ from statistics import fmean, median
 from typing import Any
 
 from plasolver.evaluation.errors import FIELDS, errors
-from plasolver.files.run import Run
+from plasolver.io.run import Run
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution
 from plasolver.operators.operator import Operator
 from plasolver.solvers.quasi_newton import QuasiNewton
-from plasolver.solvers.stepping import march
+from plasolver.solvers.stepping import load_steps
 from plasolver.solvers.system import System
 from plasolver.studies.results import Row, error_columns
 
@@ -64,7 +64,7 @@ def milliseconds_per_update(run: Run) -> float:
 
 def reference_solution(problem: Problem) -> Solution:
     """The finite element solution."""
-    return Solution.record(problem, march(System(problem), QuasiNewton()))
+    return Solution.record(problem, load_steps(System(problem), QuasiNewton()))
 
 
 def rollouts(operator: Operator, problem: Problem) -> list[Solution]:

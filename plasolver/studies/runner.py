@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ParamSpec
 
-from plasolver.cases.case import Draw
+from plasolver.cases.case import SampleKey
 from plasolver.errors import InputError, choose
-from plasolver.files.atomic import write_text
-from plasolver.files.run import Run
+from plasolver.io.atomic import write_text
+from plasolver.io.run import Run
 from plasolver.mechanics.problem import Problem
 from plasolver.studies.results import Row
 from plasolver.workflows.building import build_case, whole_number
@@ -84,7 +84,7 @@ class StudyRunner:
     def problem(self, case: str, index: int = 0, changed: Settings | None = None, split: str = "test") -> Problem:
         """Draw a problem. `changed` can set another mesh or number of steps for the same hole, material and path."""
         config = self._compose(self.settings(case) + [f"{key}={value}" for key, value in (changed or {}).items()])
-        return build_case(config).draw(Draw(config["data"]["seed"], split, index))
+        return build_case(config).draw(SampleKey(config["data"]["seed"], split, index))
 
     def measure(
         self,

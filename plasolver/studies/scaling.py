@@ -12,16 +12,16 @@ from plasolver.evaluation.errors import relative_error
 from plasolver.evaluation.scores import TIMED_TOLERANCE
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Step
-from plasolver.mechanics.tensors import mises
-from plasolver.operators.deep_energy import ITERATIONS, deep_energy_steps
+from plasolver.methods.deep_energy import ITERATIONS, deep_energy_steps
 from plasolver.operators.model_file import load_model
 from plasolver.operators.operator import Operator
 from plasolver.solvers.quasi_newton import QuasiNewton
-from plasolver.solvers.stepping import march
-from plasolver.solvers.system import System, Work
+from plasolver.solvers.stepping import load_steps
+from plasolver.solvers.system import System, WorkCounts
 from plasolver.studies.plots import line_plot
 from plasolver.studies.results import Row, StudyResult, error_columns
 from plasolver.studies.runner import StudyRunner
+from plasolver.tensors import mises
 
 Solver = Callable[[Problem], Iterator[Step]]
 WARM_UP_NODES = 100
@@ -45,7 +45,7 @@ def scaling(
     for count in nodes:
         solvers: dict[str, Solver] = dict(operators)
         if with_dem := count <= most_dem_nodes:
-            solvers["deep energy"] = lambda problem: deep_energy_steps(problem, Work(), iterations)
+            solvers["deep energy"] = lambda problem: deep_energy_steps(problem, WorkCounts(), iterations)
         key = ("scaling", count, [run.name for run in runs.values()], with_dem and iterations, device)
         rows += runner.measure(case, key, _compare, runner, case, count, solvers)
     text = f"From the bare problem on, without training. The operators ran on {device}, and the others on the CPU."
@@ -58,7 +58,7 @@ def _compare(runner: StudyRunner, case: str, count: int, solvers: dict[str, Solv
         next(solver(small))
     (fem_seconds, exact), size = _timed(_fem, problem), len(problem.mesh.points)
     baseline = {
-        "mises": relative_error(_timed(partial(deep_energy_steps, work=Work(), iterations=0), problem)[1], exact)
+        "mises": relative_error(_timed(partial(deep_energy_steps, work=WorkCounts(), iterations=0), problem)[1], exact)
     }
     rows = [{"method": "FEM", "nodes": size, "seconds": fem_seconds}]
     for name, solver in solvers.items():
@@ -76,7 +76,7 @@ def _timed(solver: Solver, problem: Problem) -> tuple[float, np.ndarray]:
 
 
 def _fem(problem: Problem) -> Iterator[Step]:
-    return march(System(problem), QuasiNewton(), tolerance=TIMED_TOLERANCE)
+    return load_steps(System(problem), QuasiNewton(), tolerance=TIMED_TOLERANCE)
 
 
 def _rollout(operator: Operator, problem: Problem) -> Iterator[Step]:

@@ -3,7 +3,7 @@
 from statistics import fmean
 
 from plasolver.evaluation.reference import COUNTED_STARTS, newton_iterations
-from plasolver.files.run import Run
+from plasolver.io.run import Run
 from plasolver.operators.model_file import load_model
 from plasolver.studies.newton_history import newton_history
 from plasolver.studies.plots import line_plot

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import loky
 
 from plasolver.errors import ConvergenceError, InputError
-from plasolver.files.store import Block
+from plasolver.io.store import Block
 from plasolver.training.generation import Generator, worker_pool
 
 # Up to this many node-steps of work are done before training, which then has every core to itself.

@@ -9,7 +9,7 @@ from lightning import Trainer
 from lightning.pytorch.plugins.io import CheckpointIO
 
 from plasolver.errors import Interrupted
-from plasolver.files.tensor_file import read_tensor_file, write_tensor_file
+from plasolver.io.tensor_file import read_tensor_file, write_tensor_file
 from plasolver.training.module import OperatorModule
 from plasolver.training.monitor import AfterUpdate, Monitor, is_due
 

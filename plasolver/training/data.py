@@ -13,14 +13,14 @@ from lightning import LightningDataModule
 from torch.utils.data import DataLoader, Dataset
 
 from plasolver.errors import InputError
-from plasolver.files.store import Store
+from plasolver.io.store import Store
 from plasolver.mechanics.problem import Problem
+from plasolver.operators.ansatz import Ansatz
 from plasolver.operators.batch import Batch
-from plasolver.operators.method import Method
 from plasolver.training.recipe import Recipe
 
 
-class Delivery:
+class TrainingBatch:
     """The slot of the pool to advance. `batch` comes along only where the slot does not have it yet.
 
     It is no dataclass, so that Lightning does not search through it for tensors at every update.
@@ -29,23 +29,23 @@ class Delivery:
     def __init__(self, slot: int, is_new: bool, batch: Batch | None = None, error: str | None = None) -> None:
         self.slot, self.is_new, self.batch, self.error = slot, is_new, batch, error
 
-    def to(self, device: torch.device) -> "Delivery":
+    def to(self, device: torch.device) -> "TrainingBatch":
         batch = self.batch and self.batch.to(device, non_blocking=device.type == "cuda")
-        return Delivery(self.slot, self.is_new, batch, self.error)
+        return TrainingBatch(self.slot, self.is_new, batch, self.error)
 
-    def pin_memory(self) -> "Delivery":
-        return Delivery(self.slot, self.is_new, self.batch and self.batch.pin_memory(), self.error)
+    def pin_memory(self) -> "TrainingBatch":
+        return TrainingBatch(self.slot, self.is_new, self.batch and self.batch.pin_memory(), self.error)
 
 
 @dataclass(frozen=True)
-class Trajectories(Dataset[Delivery]):
+class Trajectories(Dataset[TrainingBatch]):
     """An item depends only on its number, the seed and the rank, so a resumed run sees what an unbroken one would.
 
     `draw` gives a problem that the store does not have yet, from its split and index.
     """
 
     store: Store
-    method: Method
+    method: Ansatz
     recipe: Recipe
     steps: int
     labels: bool
@@ -55,16 +55,18 @@ class Trajectories(Dataset[Delivery]):
     ranks: int = 1
     draw: Callable[[str, int], Problem] | None = None
 
-    def __getitem__(self, key: tuple[int, bool]) -> Delivery:
+    def __getitem__(self, key: tuple[int, bool]) -> TrainingBatch:
         index, slot_is_empty = key
-        turn = self.recipe.turn(index, self.steps)
-        if turn.done and not slot_is_empty:
-            return Delivery(turn.slot, False)
-        problems = self.recipe.problems(turn, self.rank, self.ranks, self.store.counts["train"], self.seed)
+        entry = self.recipe.schedule(index, self.steps)
+        if entry.steps_done and not slot_is_empty:
+            return TrainingBatch(entry.slot, False)
+        problems = self.recipe.problems(entry, self.rank, self.ranks, self.store.counts["train"], self.seed)
         try:
-            return Delivery(turn.slot, turn.done == 0, Batch.join([self._prepare(problem) for problem in problems]))
+            return TrainingBatch(
+                entry.slot, entry.steps_done == 0, Batch.join([self._prepare(problem) for problem in problems])
+            )
         except InputError as error:  # raised here, it would reach the user wrapped in a worker's traceback
-            return Delivery(turn.slot, False, error=str(error))
+            return TrainingBatch(entry.slot, False, error=str(error))
 
     def _prepare(self, index: int) -> Batch:
         source = self.store.problem if self.draw is None or self.store.has_problem("train", index) else self.draw
@@ -83,7 +85,7 @@ class TrajectoryData(LightningDataModule):
         super().__init__()
         self.trajectories, self.workers, self.delivered = trajectories, workers, 0
 
-    def train_dataloader(self) -> DataLoader[Delivery]:
+    def train_dataloader(self) -> DataLoader[TrainingBatch]:
         assert self.trainer is not None
         trainer, recipe = self.trainer, self.trajectories.recipe
         dtype = torch.float64 if trainer.precision == "64-true" else torch.float32
@@ -99,10 +101,12 @@ class TrajectoryData(LightningDataModule):
             pin_memory=trainer.strategy.root_device.type == "cuda",
         )
 
-    def transfer_batch_to_device(self, batch: Delivery, device: torch.device, dataloader_idx: int) -> Delivery:
+    def transfer_batch_to_device(
+        self, batch: TrainingBatch, device: torch.device, dataloader_idx: int
+    ) -> TrainingBatch:
         return batch.to(device)
 
-    def on_after_batch_transfer(self, batch: Delivery, dataloader_idx: int) -> Delivery:
+    def on_after_batch_transfer(self, batch: TrainingBatch, dataloader_idx: int) -> TrainingBatch:
         if batch.error:
             raise InputError(batch.error)
         self.delivered += 1

@@ -12,12 +12,12 @@ import torch
 from filelock import Timeout
 from tqdm import tqdm
 
-from plasolver.cases.case import Case, Draw
+from plasolver.cases.case import Case, SampleKey
 from plasolver.errors import ConvergenceError
 from plasolver.evaluation.reference import classical_iterations, solve_for_label
-from plasolver.files.atomic import remove_leftovers
-from plasolver.files.serial import decode, encode
-from plasolver.files.store import Block, Label, Store
+from plasolver.io.atomic import remove_leftovers
+from plasolver.io.serial import decode, encode
+from plasolver.io.store import Block, Label, Store
 from plasolver.mechanics.problem import Problem
 from plasolver.operators.ranges import ranges_of
 
@@ -62,12 +62,12 @@ class Generator:
 
     def draw(self, split: str, index: int) -> Problem:
         """The problem as the store would return it, down to the layout of its arrays in memory."""
-        description, arrays = encode(self.case.draw(Draw(self.seed, split, index)))
+        description, arrays = encode(self.case.draw(SampleKey(self.seed, split, index)))
         return decode(description, {name: array.copy(order="C") for name, array in arrays.items()})
 
     def work(self, blocks: Iterable[Block]) -> int:
         """An estimate of what `blocks` cost, in nodes times steps. Drawing a problem counts as one step."""
-        nodes = len(self.case.draw(Draw(self.seed, "train", 0)).mesh.points)
+        nodes = len(self.case.draw(SampleKey(self.seed, "train", 0)).mesh.points)
         return nodes * sum(len(block.indices) * (self.case.steps if block.part == "labels" else 1) for block in blocks)
 
     def _make_all(self, blocks: Sequence[Block], workers: int) -> Iterator[Block]:
@@ -82,14 +82,14 @@ class Generator:
             pool.shutdown(kill_workers=True)
 
     def _write(self, block: Block) -> None:
-        draws = [Draw(self.seed, block.split, index) for index in block.indices]
+        draws = [SampleKey(self.seed, block.split, index) for index in block.indices]
         if block.part == "labels":
             block.write_labels([self._label(draw) for draw in draws])
         else:
             problems = [self.case.draw(draw) for draw in draws]
             block.write_problems(problems, [ranges_of(replace(problem)) for problem in problems])
 
-    def _label(self, draw: Draw) -> Label:
+    def _label(self, draw: SampleKey) -> Label:
         problem = self.case.draw(draw)
         try:
             counts = {} if draw.split == "train" else classical_iterations(problem, self.correction)

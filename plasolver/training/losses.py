@@ -12,9 +12,9 @@ from torch import Tensor
 from plasolver.errors import InputError
 from plasolver.mechanics.potential import energies, with_gradient
 from plasolver.mechanics.solution import Step
-from plasolver.mechanics.tensors import Nodal, contract
-from plasolver.operators.batch import Batch, Progress
-from plasolver.operators.method import Prediction
+from plasolver.operators.ansatz import Prediction
+from plasolver.operators.batch import Batch, RolloutState
+from plasolver.tensors import Nodal, contract
 
 # A displacement error compares with a strain error that acts over this share of the body's extent.
 ERROR_LENGTH = 0.1
@@ -25,7 +25,7 @@ class Increment:
     """A prediction, and what follows from it. Nothing but the displacement carries a gradient."""
 
     batch: Batch
-    before: Progress
+    before: RolloutState
     prediction: Prediction
 
     @property
@@ -34,11 +34,11 @@ class Increment:
 
     @cached_property
     def step(self) -> Step:
-        return self.batch.reach(self.displacement.detach(), self.before.step.state)
+        return self.batch.evaluate(self.displacement.detach(), self.before.step.state)
 
     @cached_property
     def external_force(self) -> Nodal:
-        return self.batch.external_force(self.before.done)
+        return self.batch.external_force(self.before.steps_done)
 
     @cached_property
     def residual(self) -> Nodal:
@@ -61,7 +61,7 @@ class Increment:
 
     @property
     def label(self) -> Nodal:
-        return self.batch.static["labels"][self.before.done].T
+        return self.batch.static["labels"][self.before.steps_done].T
 
 
 class Loss(Protocol):

@@ -6,7 +6,7 @@ import platform
 
 # Options of glibc's `mallopt`, from malloc.h.
 TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3
-LARGEST_KEPT_BLOCK, MOST_KEPT = 32 << 20, 1 << 30
+MAX_KEPT_BLOCK, MAX_KEPT = 32 << 20, 1 << 30
 
 
 def keep_freed_memory() -> bool:
@@ -21,4 +21,4 @@ def keep_freed_memory() -> bool:
     if tuned or platform.libc_ver()[0] != "glibc":
         return False
     mallopt = ctypes.CDLL(None).mallopt
-    return bool(mallopt(MMAP_THRESHOLD, LARGEST_KEPT_BLOCK) and mallopt(TRIM_THRESHOLD, MOST_KEPT))
+    return bool(mallopt(MMAP_THRESHOLD, MAX_KEPT_BLOCK) and mallopt(TRIM_THRESHOLD, MAX_KEPT))

@@ -6,13 +6,13 @@ import torch
 from lightning import LightningModule
 from torch import Tensor
 
-from plasolver.mechanics.plasticity import State
+from plasolver.devices import autocast
+from plasolver.materials.j2 import State
 from plasolver.mechanics.solution import Step
-from plasolver.operators.batch import Batch, Progress
-from plasolver.operators.devices import autocast
-from plasolver.operators.method import settle
+from plasolver.operators.ansatz import line_search
+from plasolver.operators.batch import Batch, RolloutState
 from plasolver.operators.operator import Operator
-from plasolver.training.data import Delivery
+from plasolver.training.data import TrainingBatch
 from plasolver.training.losses import Increment, Loss
 from plasolver.training.ranks import Ranks
 from plasolver.training.recipe import Recipe, normalise
@@ -27,7 +27,7 @@ class OperatorModule(LightningModule):
         super().__init__()
         self.operator, self.loss, self.recipe, self.teacher_forcing = operator, loss, recipe, teacher_forcing
         self.batches: dict[int, Batch] = {}
-        self.progress: dict[int, Progress] = {}
+        self.progress: dict[int, RolloutState] = {}
         self.sums: Tensor | float = 0.0
         self.increments = 0
         self.ranks = Ranks()
@@ -51,17 +51,17 @@ class OperatorModule(LightningModule):
         for group in optimizer.param_groups:
             group["lr"] = self.recipe.rate(self.global_step, self.trainer.max_steps)
 
-    def training_step(self, delivery: Delivery) -> Tensor:
+    def training_step(self, item: TrainingBatch) -> Tensor:
         """The loss of the next increment of a slot, or the sum over all of its increments.
 
         In a sum, each increment but the last is differentiated at once, so memory does not grow with the number of
         steps. Their gradients join the last one's through a term that is linear in the weights, so that Lightning's
         one backward pass, and DDP's one reduction, see them all.
         """
-        slot = delivery.slot
-        if delivery.batch is not None:
-            self.batches[slot] = delivery.batch
-            self.progress[slot] = (Progress.start(delivery.batch) if delivery.is_new else self.progress[slot]).to(
+        slot = item.slot
+        if item.batch is not None:
+            self.batches[slot] = item.batch
+            self.progress[slot] = (RolloutState.start(item.batch) if item.is_new else self.progress[slot]).to(
                 self.device
             )
         span = self.recipe.span(self.batches[slot].steps)
@@ -83,9 +83,9 @@ class OperatorModule(LightningModule):
         with autocast(self.device.type, False):
             loss = self.loss(increment, self.recipe.relative)
             if self.teacher_forcing:
-                step = batch.reach(increment.label.contiguous(), before.step.state)
+                step = batch.evaluate(increment.label.contiguous(), before.step.state)
             else:
-                step = settle(batch, before, increment.step, increment.prediction.anchor)
+                step = line_search(batch, before, increment.step, increment.prediction.predictor)
             residual = increment.residual.norm() / increment.step.force.norm().clamp(min=1e-30)
         self.progress[slot] = before.after(step)
         self.sums = self.sums + torch.cat([torch.stack([loss.detach(), residual]), increment.energies.mean(1)])
@@ -102,10 +102,10 @@ class OperatorModule(LightningModule):
         self.progress = {slot: _progress(**values) for slot, values in pool.items()}
 
 
-def _plain(progress: Progress) -> dict[str, Any]:
+def _plain(progress: RolloutState) -> dict[str, Any]:
     step = progress.step
-    return {"done": progress.done, "move": progress.move, **vars(step), "state": vars(step.state)}
+    return {"done": progress.steps_done, "move": progress.move, **vars(step), "state": vars(step.state)}
 
 
-def _progress(done: int, move: Tensor, state: dict[str, Tensor], **step: Tensor) -> Progress:
-    return Progress(done, Step(**step, state=State(**state)), move)
+def _progress(done: int, move: Tensor, state: dict[str, Tensor], **step: Tensor) -> RolloutState:
+    return RolloutState(done, Step(**step, state=State(**state)), move)

@@ -13,7 +13,7 @@ from plasolver.errors import InputError, choose
 from plasolver.training.muon import Muon
 
 
-class Turn(NamedTuple):
+class ScheduleEntry(NamedTuple):
     """A batch of increments: that of the pool's `slot`, whose `round`-th trajectories have `done` steps behind them."""
 
     slot: int
@@ -63,19 +63,21 @@ class Recipe:
         """The steps by which an update advances its trajectories."""
         return steps if self.whole_trajectories else 1
 
-    def turn(self, index: int, steps: int) -> Turn:
+    def entry(self, index: int, steps: int) -> ScheduleEntry:
         """What batch number `index` of the run works on. The slots are staggered by cutting their first round short."""
         visit, slot = divmod(index, self.pool)
         if self.whole_trajectories:
-            return Turn(slot, visit, 0)
+            return ScheduleEntry(slot, visit, 0)
         first = steps - slot * steps // self.pool
         return (
-            Turn(slot, 0, visit) if visit < first else Turn(slot, 1 + (visit - first) // steps, (visit - first) % steps)
+            ScheduleEntry(slot, 0, visit)
+            if visit < first
+            else ScheduleEntry(slot, 1 + (visit - first) // steps, (visit - first) % steps)
         )
 
-    def problems(self, turn: Turn, rank: int, ranks: int, count: int, seed: int) -> list[int]:
+    def problems(self, entry: ScheduleEntry, rank: int, ranks: int, count: int, seed: int) -> list[int]:
         """The training problems of a turn. The ranks' batches are parts of one that is `ranks` times as large."""
-        first = ((turn.round * self.pool + turn.slot) * ranks + rank) * self.batch
+        first = ((entry.round * self.pool + entry.slot) * ranks + rank) * self.batch
         return [int(_order(seed, drawn // count, count)[drawn % count]) for drawn in range(first, first + self.batch)]
 
 

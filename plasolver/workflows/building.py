@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from plasolver.cases import holes, paths
-from plasolver.cases.case import SPLITS, Case, Draw
+from plasolver.cases.case import SPLITS, Case, SampleKey
 from plasolver.cases.cube import Cube
 from plasolver.cases.custom import Custom
 from plasolver.cases.general import General
 from plasolver.cases.plate import Plate
 from plasolver.cases.plate_mesh import Meshing
 from plasolver.errors import InputError, choose, located, suggest
-from plasolver.files.problem_file import read_problem
-from plasolver.files.serial import encode
-from plasolver.files.store import Store
-from plasolver.files.store_block import checksum
+from plasolver.io.problem_file import read_problem
+from plasolver.io.serial import encode
+from plasolver.io.store import Store
+from plasolver.io.store_block import checksum
 from plasolver.training.generation import Generator
 from plasolver.workflows.config import Config
 
@@ -71,7 +71,7 @@ def build_case(config: Config) -> Case:
         config["case"]["problem"] = str(Path(config["case"]["problem"]).absolute())
     case = build_kind(CASES, config["case"], "case", config["data"], ignore=ABOUT_CASE)
     with located("case"):
-        case.draw(Draw(whole_number(config["data"]["seed"], "data.seed", 0), "train", 0)).check()
+        case.draw(SampleKey(whole_number(config["data"]["seed"], "data.seed", 0), "train", 0)).check()
     return case
 
 

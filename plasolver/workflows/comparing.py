@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from plasolver.files.atomic import write_text
-from plasolver.files.run import Run
+from plasolver.io.atomic import write_text
+from plasolver.io.run import Run
 from plasolver.reports.runs import comparison_report
 
 

@@ -17,7 +17,7 @@ import torch
 from lightning import Trainer
 
 from plasolver.errors import ConvergenceError, InputError, InputWarning
-from plasolver.files.atomic import write_text
+from plasolver.io.atomic import write_text
 from plasolver.training.loggers import check_wandb
 from plasolver.training.ranks import Ranks
 from plasolver.training.recipe import Recipe

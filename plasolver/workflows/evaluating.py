@@ -7,8 +7,8 @@ import torch
 
 from plasolver.evaluation.reference import read_reference
 from plasolver.evaluation.scores import Score, score, seconds, summarise
-from plasolver.files.run import METRICS_VERSION
-from plasolver.files.store import Store
+from plasolver.io.run import METRICS_VERSION
+from plasolver.io.store import Store
 from plasolver.operators.model_file import load_model
 from plasolver.operators.operator import Operator
 from plasolver.training.ranks import Ranks
@@ -42,7 +42,7 @@ def measure(operator: Operator, store: Store, config: Config, ranks: Ranks) -> d
         "version": METRICS_VERSION,
         "case": config["case"]["name"],
         "scale": config["scale"],
-        "operator": operator.blueprint["method"]["kind"],
+        "operator": operator.hyperparameters["method"]["kind"],
         "loss": origin["loss"],
         "recipe": origin["recipe"],
         "weights": sum(weight.numel() for weight in operator.parameters()),

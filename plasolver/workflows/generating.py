@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from plasolver.cases.case import SPLITS, Draw
+from plasolver.cases.case import SPLITS, SampleKey
 from plasolver.errors import InputError, choose
-from plasolver.files.store import Block, Store
+from plasolver.io.store import Block, Store
 from plasolver.mechanics.problem import Problem
 from plasolver.training.losses import LOSSES, Loss
 from plasolver.workflows.building import build_case, build_generator, build_kind
@@ -29,7 +29,7 @@ def draw_problem(*overrides: str, split: str = "test", index: int = 0, config_di
     """One problem of a case, as its store would hold it."""
     config = load_config(overrides, config_dir)
     choose(dict.fromkeys(SPLITS), split, "split")
-    return build_case(config).draw(Draw(config["data"]["seed"], split, index))
+    return build_case(config).draw(SampleKey(config["data"]["seed"], split, index))
 
 
 def build_loss(config: Config) -> Loss:

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from plasolver.errors import InputError
-from plasolver.files.meshes import describe_mesh, read_mesh
-from plasolver.files.problem_file import read_problem
+from plasolver.io.meshes import describe_mesh, read_mesh
+from plasolver.io.problem_file import read_problem
 
 
 def inspect(file: str | Path) -> dict[str, Any]:
@@ -39,7 +39,7 @@ def _problem(path: Path) -> dict[str, Any]:
 
 
 def _store(path: Path) -> dict[str, Any]:
-    from plasolver.files.store import Store
+    from plasolver.io.store import Store
 
     store = Store.open(path)
     found = store.validate()
@@ -48,7 +48,7 @@ def _store(path: Path) -> dict[str, Any]:
 
 
 def _result(path: Path) -> dict[str, Any]:
-    from plasolver.files.results import read_arrays
+    from plasolver.io.results import read_arrays
 
     arrays = read_arrays(path if path.name == "result.zarr" else path / "result.zarr")
     return {"kind": "result", "arrays": {name: list(array.shape) for name, array in arrays.items()}}
@@ -61,7 +61,7 @@ def _model(path: Path) -> dict[str, Any]:
     weights = sum(weight.numel() for weight in operator.parameters())
     return {
         "kind": "model",
-        **operator.blueprint,
+        **operator.hyperparameters,
         "weights": weights,
         "origin": operator.origin,
         "ranges": operator.ranges,

@@ -10,29 +10,29 @@ from plasolver.mechanics.elements import QUAD4
 from plasolver.mechanics.material import Material
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.problem import Problem
-from plasolver.operators.batch import Progress
-from plasolver.operators.cloud import Cloud
-from plasolver.operators.method import Method
-from plasolver.operators.transolver import Transolver
-from plasolver.solvers.cholesky import ROUGH
+from plasolver.networks.point_cloud import PointCloud
+from plasolver.networks.transolver import Transolver
+from plasolver.operators.ansatz import Ansatz
+from plasolver.operators.batch import RolloutState
+from plasolver.solvers.linear.cholesky import ROUGH
 from plasolver.solvers.newton import Newton
-from plasolver.solvers.stepping import march
+from plasolver.solvers.stepping import load_steps
 from plasolver.solvers.system import System
 
 
 @cache
-def load_kernels(method: Method | None) -> None:
+def load_kernels(method: Ansatz | None) -> None:
     """Solve one cell, and predict it by `method`. The first time after installing, that compiles them."""
     supports = [Displacement({"x": -1}, 0, 0), Displacement({"x": 1}, 1)]
     problem = Problem(Mesh(QUAD4.nodes, np.arange(4)[None]), Material(1, 0.3, 1), supports)
     system = System(problem)
-    next(march(system, Newton()))
+    next(load_steps(system, Newton()))
     system.elastic_factor.solve(np.zeros(8), ROUGH)
     if method:
         with torch.no_grad(), torch.random.fork_rng(devices=[]):
             network, batch = Transolver(*method.widths(2), 1, 2, 1, 1), method.prepare(problem)
-            method.predict(lambda cloud: network(_single(cloud)).to(cloud.inputs), batch, Progress.start(batch))
+            method.predict(lambda cloud: network(_single(cloud)).to(cloud.inputs), batch, RolloutState.start(batch))
 
 
-def _single(cloud: Cloud) -> Cloud:
+def _single(cloud: PointCloud) -> PointCloud:
     return cloud._replace(inputs=cloud.inputs.float(), weights=cloud.weights.float())

@@ -11,7 +11,7 @@ import yaml
 from filelock import FileLock, Timeout
 
 from plasolver.errors import InputError, listing
-from plasolver.files.atomic import remove_leftovers
+from plasolver.io.atomic import remove_leftovers
 from plasolver.workflows.config import Config, flatten
 
 # These change neither the model nor the data, so they may differ when a run resumes.

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from plasolver.errors import ConvergenceError, InputWarning, located
-from plasolver.files.problem_file import read_problem
-from plasolver.files.results import check_destination, write_folder
+from plasolver.io.problem_file import read_problem
+from plasolver.io.results import check_destination, write_folder
 from plasolver.mechanics.solution import Solution
 from plasolver.workflows.solving import solve
 

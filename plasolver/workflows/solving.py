@@ -11,20 +11,20 @@ import numpy as np
 import torch
 from tqdm import tqdm
 
+from plasolver.devices import find_device
 from plasolver.errors import ConvergenceError, InputError, InputWarning, choose
-from plasolver.evaluation.estimate import ErrorEstimate
 from plasolver.mechanics.locking import locking_advice
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution, Step, Summary
-from plasolver.operators.deep_energy import deep_energy_steps
-from plasolver.operators.devices import find_device
+from plasolver.methods.deep_energy import deep_energy_steps
+from plasolver.methods.estimate import ErrorEstimate
 from plasolver.operators.model_file import load_model
 from plasolver.operators.operator import Operator
-from plasolver.operators.ranges import departures
+from plasolver.operators.ranges import range_warnings
+from plasolver.solvers.guesses import CLASSICAL_GUESSES, default_guess
 from plasolver.solvers.newton import Iteration, Newton
 from plasolver.solvers.quasi_newton import QuasiNewton
-from plasolver.solvers.starts import CLASSICAL_STARTS, blended
-from plasolver.solvers.stepping import march
+from plasolver.solvers.stepping import load_steps
 from plasolver.solvers.system import System, norm
 from plasolver.workflows.kernels import load_kernels
 
@@ -53,7 +53,7 @@ def solve(
     """
     notes = _check_options(method, model, start, tol)
     iteration = choose(SOLVERS, solver, "solver")()
-    guess = choose({**CLASSICAL_STARTS, "default": blended}, "default" if start is None else start, "start")
+    guess = choose({**CLASSICAL_GUESSES, "default": default_guess}, "default" if start is None else start, "start")
     operator = (
         None if method in ("fem", "dem") else model if isinstance(model, Operator) else load_model(model or "general")
     )
@@ -63,17 +63,21 @@ def solve(
             operator = copy.deepcopy(operator).to(device)  # the caller's model stays where it is
         elif device.type != "cpu":
             notes.append(f"device is {device}, but the method {method} runs on the CPU.")
-    load_kernels(operator.method if operator else None)
+    load_kernels(operator.ansatz if operator else None)
     began, system = time.perf_counter(), System(problem)
     watch = _Watch(system, len(problem.loading.factors), progress)
     if method == "dem":
         steps = deep_energy_steps(problem, system.work)
     elif operator is None:
-        steps = march(system, iteration, guess, tol)
+        steps = load_steps(system, iteration, guess, tol)
     else:
         batch = operator.prepare(problem, system)
-        notes += departures(problem, operator.ranges)
-        steps = march(system, iteration, operator.start(batch), tol) if method == "warm" else operator.rollout(batch)
+        notes += range_warnings(problem, operator.ranges)
+        steps = (
+            load_steps(system, iteration, operator.initial_guess(batch), tol)
+            if method == "warm"
+            else operator.rollout(batch)
+        )
     estimate = ErrorEstimate(system) if method == "operator" else None
     solution = Solution.record(problem, watch.over(estimate.over(steps) if estimate else steps))
     seconds = time.perf_counter() - began - (estimate.seconds if estimate else 0)

@@ -10,11 +10,11 @@ import torch
 import yaml
 from lightning import Callback, Trainer
 
-from plasolver.cases.case import Draw
+from plasolver.cases.case import SampleKey
 from plasolver.evaluation.reference import read_reference
 from plasolver.evaluation.scores import predict
-from plasolver.files.atomic import write_text
-from plasolver.files.run import Run
+from plasolver.io.atomic import write_text
+from plasolver.io.run import Run
 from plasolver.operators.model_file import save_model
 from plasolver.operators.operator import Operator
 from plasolver.operators.ranges import merge_ranges
@@ -38,7 +38,7 @@ from plasolver.workflows.run_folder import check_own, check_resumable, claimed, 
 from plasolver.workflows.trainer import build_trainer
 
 VALIDATIONS = 5
-FEWEST_UPDATES_BETWEEN_VALIDATIONS = 20
+MIN_UPDATES_BETWEEN_VALIDATIONS = 20
 
 
 def train(*overrides: str, config_dir: Path | None = None) -> Run | None:
@@ -58,7 +58,7 @@ def train(*overrides: str, config_dir: Path | None = None) -> Run | None:
 
 
 def _operator(config: Config, generator: Generator) -> Operator:
-    dim = generator.case.draw(Draw(generator.seed, "train", 0)).mesh.dim
+    dim = generator.case.draw(SampleKey(generator.seed, "train", 0)).mesh.dim
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(whole_number(config["seed"], "seed", 0))
         return Operator(dim, config["operator"], config["model"])
@@ -74,7 +74,7 @@ def _train(config: Config, generator: Generator, trainer: Trainer, module: Opera
         _announce(config, trainer, module, checkpoint)
         write_text(folder / "config.yaml", yaml.safe_dump(config, sort_keys=False))
     trajectories = Trajectories(
-        store, module.operator.method, module.recipe, generator.case.steps, labels, config["seed"], draw=generator.draw
+        store, module.operator.ansatz, module.recipe, generator.case.steps, labels, config["seed"], draw=generator.draw
     )
     keep_freed_memory()
     logger, run = make_logger(config, folder, notes["id"]) if first else None, None
@@ -134,7 +134,7 @@ def _add_callbacks(
     if options.get("limit_val_batches") != 0:
         spaced = max(
             trainer.max_steps // VALIDATIONS,
-            FEWEST_UPDATES_BETWEEN_VALIDATIONS // (10 if config["recipe"]["whole_trajectories"] else 1),
+            MIN_UPDATES_BETWEEN_VALIDATIONS // (10 if config["recipe"]["whole_trajectories"] else 1),
         )
         stated = [
             value for value in (config["validation"]["every"], options.get("val_check_interval")) if value is not None

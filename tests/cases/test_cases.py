@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from plasolver import InputError, draw_problem
-from plasolver.cases.case import SPLITS, Draw
+from plasolver.cases.case import SPLITS, SampleKey
 from plasolver.cases.fields import gaussian_field
 from plasolver.cases.outlines import OUTLINES
-from plasolver.files.serial import encode
-from plasolver.files.store_block import checksum
+from plasolver.io.serial import encode
+from plasolver.io.store_block import checksum
 from plasolver.workflows.building import build_case
 from plasolver.workflows.config import load_config
 
@@ -26,19 +26,19 @@ def path_of(problem):
 @pytest.mark.parametrize("name", PLATES)
 def test_every_case_draws_valid_seeded_problems_at_every_scale(name, scale):
     case = case_of(f"case={name}", f"scale={scale}")
-    problem = case.draw(Draw(0, "test", 1))
+    problem = case.draw(SampleKey(0, "test", 1))
     problem.check()
     assert NODES[scale][0] <= len(problem.mesh.points) <= NODES[scale][1]
     assert problem.rows == case.steps == (80 if name == "p_cartoon" else 40)
-    assert checksum(encode(problem)) == checksum(encode(case.draw(Draw(0, "test", 1))))
-    assert not np.allclose(path_of(problem), path_of(case.draw(Draw(0, "train", 1))))
+    assert checksum(encode(problem)) == checksum(encode(case.draw(SampleKey(0, "test", 1))))
+    assert not np.allclose(path_of(problem), path_of(case.draw(SampleKey(0, "train", 1))))
 
 
 @pytest.mark.parametrize("name", ["m_g_p_n", "general", "cube"])
 def test_many_draws_are_valid(name):
     case = case_of(f"case={name}", *["case.nodes=[100,200]"] * (name == "general"))
     for index in range(60):
-        problem = case.draw(Draw(0, "train", index))
+        problem = case.draw(SampleKey(0, "train", index))
         assert problem.body.basis.weights.sum() > 0
         assert len(problem.loading.factors) == case.steps
 
@@ -55,7 +55,7 @@ def test_the_cube_has_the_volume_of_a_cube_less_a_sphere():
 def test_a_cyclic_path_goes_round_the_quadrants_and_home():
     case = case_of("case=p_cy")
     for index in range(10):
-        corners = path_of(case.draw(Draw(0, "train", index)))[7::8]
+        corners = path_of(case.draw(SampleKey(0, "train", index)))[7::8]
         assert not corners[-1].any()
         assert ((np.abs(corners[:4]) >= 0.3) & (np.abs(corners[:4]) <= 1)).all()
         assert abs(np.diff(np.angle(corners[:4] @ [1, 1j]) // (np.pi / 2)).astype(int) % 4 - 2).tolist() == [1, 1, 1]
@@ -77,7 +77,7 @@ def test_outlines_are_closed_fit_the_box_and_belong_to_one_split():
 
 def test_twenty_paths_share_a_hole():
     case = case_of("case=g_p")
-    meshes = [case.draw(Draw(0, "test", index)).mesh.points for index in (0, 19, 20)]
+    meshes = [case.draw(SampleKey(0, "test", index)).mesh.points for index in (0, 19, 20)]
     assert np.array_equal(meshes[0], meshes[1])
     assert not np.allclose(meshes[0], meshes[2])
 
@@ -95,7 +95,7 @@ def test_the_training_seed_never_changes_the_problems():
 
 def test_a_custom_case_draws_within_the_stated_ranges(part):
     case = case_of("case=custom", f"case.problem={part}", "case.loads.f=[-0.01,0.02]", "case.material.H=[5,9]")
-    problems = [case.draw(Draw(0, "train", index)) for index in range(8)]
+    problems = [case.draw(SampleKey(0, "train", index)) for index in range(8)]
     assert all(-0.01 <= p.history["f"].min() < p.history["f"].max() <= 0.02 for p in problems)
     assert len({p.materials[0].H for p in problems if 5 <= p.materials[0].H <= 9}) == 8
 

@@ -1,8 +1,8 @@
 from pathlib import Path
 
 from plasolver.evaluation.reference import classical_iterations, read_reference
-from plasolver.files.run import Run
-from plasolver.files.store import Store
+from plasolver.io.run import Run
+from plasolver.io.store import Store
 from plasolver.reports.tables import comparison_table
 
 RELEASED = Path(__file__).parents[1] / "fixtures/v1"

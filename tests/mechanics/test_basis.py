@@ -35,7 +35,7 @@ def test_pressure_all_round_a_cell_is_the_force_of_a_hydrostatic_stress(element,
     nodes = np.arange(element.size)
     mesh = Mesh(points, [element.mirrored if mirrored else nodes])
     problem = Problem(mesh, MATERIALS["linear"], [Displacement(nodes, *[0] * element.dim), Pressure(nodes, 2.0)])
-    stress = problem.body.virgin_state().plastic_strain
+    stress = problem.body.initial_state().plastic_strain
     stress[:3] = -2
     np.testing.assert_allclose(problem.loading.force[0], problem.body.basis.internal_force(stress), atol=1e-12)
 
@@ -43,7 +43,7 @@ def test_pressure_all_round_a_cell_is_the_force_of_a_hydrostatic_stress(element,
 @pytest.mark.parametrize("cell", CELLS)
 def test_loads_add_up_to_their_integrals(cell):
     loading = cantilever(cell, **({} if cell == "hex8" else {"thickness": 2})).loading
-    totals = dict(zip(loading.channels, loading.force.sum(1)[:, :2] / (1 if cell == "hex8" else 2), strict=True))
+    totals = dict(zip(loading.patterns, loading.force.sum(1)[:, :2] / (1 if cell == "hex8" else 2), strict=True))
     np.testing.assert_allclose([totals["pull"], totals[""]], [[1, 0], [0, -1]], atol=1e-12)
 
 
@@ -67,8 +67,8 @@ def test_a_joined_body_is_its_parts_side_by_side():
     ]
     moves = [0.01 * torch.randn(problem.mesh.points.shape, dtype=torch.float64) for problem in problems]
     joined = Body.join([problem.body for problem in problems])
-    apart = [Step.reach(p.body, move, p.body.virgin_state()).force for p, move in zip(problems, moves, strict=True)]
-    torch.testing.assert_close(Step.reach(joined, torch.cat(moves), joined.virgin_state()).force, torch.cat(apart))
+    apart = [Step.evaluate(p.body, move, p.body.initial_state()).force for p, move in zip(problems, moves, strict=True)]
+    torch.testing.assert_close(Step.evaluate(joined, torch.cat(moves), joined.initial_state()).force, torch.cat(apart))
 
 
 def test_scatter_add_agrees_with_numpy():

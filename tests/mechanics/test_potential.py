@@ -10,7 +10,7 @@ def loaded(problem, size):
     """A state with plastic strain in it, a further displacement, and the external force."""
     generator = torch.Generator().manual_seed(0)
     first, second = torch.randn(2, *problem.mesh.points.shape, dtype=torch.float64, generator=generator)
-    state = problem.body.respond(size * first, problem.body.virgin_state()).state
+    state = problem.body.respond(size * first, problem.body.initial_state()).state
     force = torch.from_numpy(np.tensordot(problem.loading.factors[1], problem.loading.force, 1))
     return state, size * (first + 0.3 * second), force
 

@@ -5,7 +5,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import plasolver
-from plasolver.operators.batch import Batch, Progress
+from plasolver.operators.batch import Batch, RolloutState
 from tests.samples import METHODS, cantilever, random_operator
 
 pytestmark = pytest.mark.filterwarnings("ignore::plasolver.InputWarning")
@@ -32,7 +32,7 @@ def test_no_float64_reaches_a_device_that_has_none(method, like_mps, monkeypatch
     operator = random_operator(method).to("meta")
     with NoFloat64():
         batch = operator.prepare(cantilever(material="saturating"))
-        assert operator.step(batch, Progress.start(batch)).stress.dtype == torch.float32
+        assert operator.step(batch, RolloutState.start(batch)).stress.dtype == torch.float32
 
 
 @pytest.mark.parametrize("method", ["operator", "warm"])

@@ -5,10 +5,10 @@ import pytest
 import torch
 
 from plasolver import InputError, Material, Mesh, solve
-from plasolver.operators import far_field
-from plasolver.operators.batch import Batch, Progress
-from plasolver.operators.lift import lift_and_distance
-from plasolver.operators.ranges import departures, ranges_of
+from plasolver.operators.batch import Batch, RolloutState
+from plasolver.operators.direct import green as far_field
+from plasolver.operators.direct.lift import lift_and_distance
+from plasolver.operators.ranges import range_warnings, ranges_of
 from plasolver.solvers.system import System
 from tests.samples import METHODS, cantilever, grid, plate, random_operator, rollout, shuffled
 
@@ -29,7 +29,7 @@ def test_far_field_is_the_displacement_of_a_sliding_box():
     """A body force of sin(pi x) along x, with mu = 1 and nu = 0.3, moves the box by sin(pi x) / (3.5 pi^2)."""
     x = (torch.cartesian_prod(*[torch.arange(50.0)] * 2).T + 0.5) / 50
     force = torch.stack([torch.sin(torch.pi * x[0]), 0 * x[0]]) / 2500
-    field = far_field.Filter(x, far_field.green(torch.ones(2), 20)[..., None], [2500])(force[None]).sum(0)
+    field = far_field.GreenPreconditioner(x, far_field.green(torch.ones(2), 20)[..., None], [2500])(force[None]).sum(0)
     torch.testing.assert_close(field * x * (1 - x), 2500 * force / (3.5 * torch.pi**2), atol=2e-5, rtol=0)
 
 
@@ -130,13 +130,13 @@ def test_the_hybrid_predicts_the_same_with_and_without_gradients(options):
     problem = cantilever(**options)
     operator = random_operator("hybrid", problem.mesh.dim, 0.1).double()
     batch = operator.prepare(problem)
-    progress = Progress.start(batch)
+    progress = RolloutState.start(batch)
     for _ in range(batch.steps):
         plain = operator(batch, progress)
         with torch.no_grad():
             fused = operator(batch, progress)
         torch.testing.assert_close(fused.displacement, plain.displacement, atol=1e-9, rtol=0)
-        torch.testing.assert_close(fused.anchor.force, plain.anchor.force, atol=1e-6, rtol=0)
+        torch.testing.assert_close(fused.predictor.force, plain.predictor.force, atol=1e-6, rtol=0)
         progress = progress.after(operator.step(batch, progress))
 
 
@@ -144,12 +144,14 @@ def test_the_hybrids_gradient_agrees_with_finite_differences():
     """With two sweeps the inputs, which carry no gradient, do not depend on the weights."""
     from plasolver.operators.operator import Operator
 
-    operator = Operator(2, {"kind": "hybrid", "sweeps": 2}, random_operator("hybrid").blueprint["network"]).double()
+    operator = Operator(
+        2, {"kind": "hybrid", "sweeps": 2}, random_operator("hybrid").hyperparameters["network"]
+    ).double()
     batch = operator.prepare(cantilever(element="bbar"))
 
     def moved(bias):
         return torch.func.functional_call(
-            operator, {"network.head.bias": bias}, (batch, Progress.start(batch))
+            operator, {"network.head.bias": bias}, (batch, RolloutState.start(batch))
         ).displacement
 
     assert torch.autograd.gradcheck(moved, torch.rand(10, dtype=torch.float64, requires_grad=True))
@@ -163,6 +165,6 @@ def test_a_2d_model_refuses_a_3d_problem_and_says_how_to_train_one():
 def test_departures_name_the_quantity_that_is_outside():
     problem = cantilever()
     trained = ranges_of(problem)
-    assert not departures(replace(problem, mesh=grid(seed=3)), trained)
-    (message,) = departures(replace(problem, material=replace(problem.material, H=2)), trained)
+    assert not range_warnings(replace(problem, mesh=grid(seed=3)), trained)
+    (message,) = range_warnings(replace(problem, material=replace(problem.material, H=2)), trained)
     assert message.startswith("H / E is 0.002, outside")

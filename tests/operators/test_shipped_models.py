@@ -46,7 +46,7 @@ def test_general_halves_the_error_on_parts_that_it_never_saw(part, outside):
 
 def test_general_saves_a_quarter_of_the_newton_iterations_on_soft_plates():
     problem, operator = problem_of("m_g_p_soft"), load_model("general")
-    warm = newton_iterations(problem, operator.start(operator.prepare(problem)), 1e-4)
+    warm = newton_iterations(problem, operator.initial_guess(operator.prepare(problem)), 1e-4)
     assert warm <= 0.75 * min(classical_iterations(problem, 1e-4).values())
 
 

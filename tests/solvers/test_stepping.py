@@ -5,19 +5,19 @@ import pytest
 
 from plasolver import ConvergenceError, Displacement, InputError, Linear, Material, Mesh, Problem, Traction, solve
 from plasolver.evaluation.reference import classical_iterations
-from plasolver.solvers import stiffness
+from plasolver.solvers.guesses import CLASSICAL_GUESSES, default_guess, zero
+from plasolver.solvers.linear import stiffness
 from plasolver.solvers.newton import Newton
 from plasolver.solvers.quasi_newton import QuasiNewton
-from plasolver.solvers.starts import CLASSICAL_STARTS, blended, zero
-from plasolver.solvers.stepping import march
+from plasolver.solvers.stepping import load_steps
 from plasolver.solvers.system import System
 from tests.samples import MATERIALS, cantilever, grid, plate
 
 pytestmark = pytest.mark.filterwarnings("ignore::plasolver.InputWarning")
 
 
-def displacements(problem, iteration, start=blended):
-    return np.stack([step.displacement for step in march(System(problem), iteration, start, 1e-11)])
+def displacements(problem, iteration, start=default_guess):
+    return np.stack([step.displacement for step in load_steps(System(problem), iteration, start, 1e-11)])
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +26,7 @@ def soft():
     return problem, displacements(problem, Newton(), zero)
 
 
-@pytest.mark.parametrize("start", [*CLASSICAL_STARTS.values(), blended])
+@pytest.mark.parametrize("start", [*CLASSICAL_GUESSES.values(), default_guess])
 @pytest.mark.parametrize("iteration", [Newton, QuasiNewton])
 def test_every_solver_and_start_reaches_the_same_answer(soft, iteration, start):
     np.testing.assert_allclose(displacements(soft[0], iteration(), start), soft[1], atol=1e-8)
@@ -35,8 +35,8 @@ def test_every_solver_and_start_reaches_the_same_answer(soft, iteration, start):
 @pytest.mark.parametrize("size", [np.nan, 1e3, 1e200])
 @pytest.mark.parametrize("iteration", [Newton, QuasiNewton])
 def test_a_bad_guess_never_costs_the_answer(soft, iteration, size):
-    def bad(system, past, load):
-        return size * np.random.default_rng(0).normal(size=past.last_move.shape)
+    def bad(system, history, load):
+        return size * np.random.default_rng(0).normal(size=history.displacement_increment.shape)
 
     np.testing.assert_allclose(displacements(soft[0], iteration(), bad), soft[1], atol=1e-8)
 

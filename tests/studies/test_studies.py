@@ -3,8 +3,8 @@ import pytest
 import torch
 
 from plasolver import Displacement, Problem
-from plasolver.files.run import Run
-from plasolver.operators.batch import Progress
+from plasolver.io.run import Run
+from plasolver.operators.batch import RolloutState
 from plasolver.operators.operator import Operator
 from plasolver.studies.boundary import cell_layers
 from plasolver.studies.laplace import AUTOMATIC, DISTANCE, SHAPE_FUNCTIONS, STRONG, Square, evaluate
@@ -120,7 +120,7 @@ def test_every_treatment_meets_the_supports(features):
     operator, problem = Operator(2, {"kind": "direct", "features": features}, network), plate()
     torch.nn.init.ones_(operator.network.head.bias)
     batch, loading = operator.prepare(problem), problem.loading
-    displacement = operator.step(batch, Progress.start(batch)).displacement.numpy()
+    displacement = operator.step(batch, RolloutState.start(batch)).displacement.numpy()
     assert np.allclose(displacement[loading.fixed], loading.factors[0] @ loading.displacement[:, loading.fixed])
 
 

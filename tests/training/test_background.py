@@ -11,7 +11,7 @@ import torch
 import plasolver
 from plasolver import ConvergenceError
 from plasolver.errors import Interrupted
-from plasolver.files.store import Store
+from plasolver.io.store import Store
 from plasolver.training import validation
 from plasolver.training.checkpoints import read_checkpoint
 from plasolver.training.generation import Generator

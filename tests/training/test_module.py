@@ -4,9 +4,9 @@ import pytest
 import torch
 
 from plasolver.evaluation.reference import solve_for_label
-from plasolver.operators.batch import Batch, Progress
-from plasolver.operators.method import Prediction
-from plasolver.training.data import Delivery
+from plasolver.operators.ansatz import Prediction
+from plasolver.operators.batch import Batch, RolloutState
+from plasolver.training.data import TrainingBatch
 from plasolver.training.losses import Data, Increment, Mixed, Physics
 from plasolver.training.module import OperatorModule
 from plasolver.training.recipe import Recipe, normalise
@@ -17,7 +17,7 @@ PAPER = replace(FAST, optimiser="adam", whole_trajectories=True, relative=False)
 
 
 def labelled(operator, problem):
-    batch = operator.method.prepare(problem)
+    batch = operator.ansatz.prepare(problem)
     return replace(batch, static=batch.static | {"labels": torch.from_numpy(solve_for_label(problem)).mT})
 
 
@@ -26,7 +26,7 @@ def test_the_finite_element_solution_is_the_minimum_of_every_loss(loss):
     batch = labelled(random_operator("paper"), cantilever())
     exact = batch.static["labels"][0].T.clone().requires_grad_()
     best, other = (
-        loss(Increment(batch, Progress.start(batch), Prediction(u, None, torch.ones(1))), True)
+        loss(Increment(batch, RolloutState.start(batch), Prediction(u, None, torch.ones(1))), True)
         for u in (exact, exact + 1e-3 * batch.free)
     )
     assert best < other
@@ -36,9 +36,9 @@ def test_the_finite_element_solution_is_the_minimum_of_every_loss(loss):
 def test_the_papers_update_has_the_gradient_of_the_sum_over_the_trajectory():
     operator = random_operator("paper").double()
     batch, weights = operator.prepare(cantilever()), list(operator.parameters())
-    whole = OperatorModule(operator, Physics(), PAPER).training_step(Delivery(0, True, batch))
+    whole = OperatorModule(operator, Physics(), PAPER).training_step(TrainingBatch(0, True, batch))
     stepwise = OperatorModule(operator, Physics(), replace(PAPER, whole_trajectories=False))
-    total = sum(stepwise.training_step(Delivery(0, True, None if step else batch)) for step in range(batch.steps))
+    total = sum(stepwise.training_step(TrainingBatch(0, True, None if step else batch)) for step in range(batch.steps))
     torch.testing.assert_close(whole, total)
     torch.testing.assert_close(torch.autograd.grad(whole, weights), torch.autograd.grad(total, weights))
 
@@ -47,7 +47,7 @@ def test_the_papers_update_has_the_gradient_of_the_sum_over_the_trajectory():
 def test_only_teacher_forcing_puts_the_reference_state_into_the_pool(forced):
     operator = random_operator("paper")
     batch, module = labelled(operator, cantilever()), OperatorModule(operator, Data(), FAST, teacher_forcing=forced)
-    module.training_step(Delivery(0, True, batch))
+    module.training_step(TrainingBatch(0, True, batch))
     assert torch.equal(module.progress[0].step.displacement, batch.static["labels"][0].T) == forced
 
 
@@ -61,7 +61,7 @@ def test_an_update_stays_on_its_device_and_reads_nothing_back(method, recipe, mo
     batch = Batch.join([labelled(operator, problem) for problem in problems]).cast(torch.float32).to("meta")
     module = OperatorModule(operator, Mixed(1.0), recipe).to("meta")
     optimiser = module.configure_optimizers()
-    loss = module.training_step(Delivery(0, True, batch))
+    loss = module.training_step(TrainingBatch(0, True, batch))
     loss.backward()
     normalise([weight.grad for weight in module.parameters()])
     optimiser.step()

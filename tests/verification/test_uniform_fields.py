@@ -6,7 +6,7 @@ import torch
 
 from plasolver import Displacement, Material, Problem, Traction, solve
 from plasolver.mechanics.solution import replay
-from plasolver.mechanics.tensors import plain_components
+from plasolver.tensors import plain_components
 from tests.verification.meshes import grid, table
 
 SQUARE, CUBE = grid([0, 1], [0, 1]), grid([0, 1], [0, 1], [0, 1])

@@ -13,7 +13,7 @@ import plasolver
 from plasolver import ConvergenceError, InputError
 from plasolver.errors import Interrupted
 from plasolver.evaluation.errors import FIELDS, errors
-from plasolver.files.store import Store
+from plasolver.io.store import Store
 from plasolver.training.checkpoints import read_checkpoint
 from plasolver.training.generation import Generator
 from plasolver.training.losses import Physics

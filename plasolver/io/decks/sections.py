@@ -1,0 +1,76 @@
+"""`*Solid Section`: which cells have which material, and how thick a plane body is."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from plasolver.errors import InputError, located
+from plasolver.io.decks.deck import Deck
+from plasolver.io.decks.fields import table
+from plasolver.io.decks.materials import check_properties_have_owners, material_of
+from plasolver.io.decks.names import add_set
+from plasolver.io.meshes.abaqus.keywords import Card
+from plasolver.mechanics.material import Material
+
+
+@dataclass(frozen=True, eq=False)
+class Sections:
+    """Each material has its cells in `cell_sets`, under its own name. `density` is NaN where it has none."""
+
+    materials: list[Material]
+    cell_sets: dict[str, Int[np.ndarray, " _"]]
+    density: Float[np.ndarray, " cell"]
+    thickness: float
+
+
+def sections_of(deck: Deck) -> Sections:
+    check_properties_have_owners(deck)
+    headings, owner = _assignment(deck)
+    materials, cell_sets, density = [], dict(deck.mesh.cell_sets), np.zeros(len(owner))
+    for index in np.unique(owner):
+        material, density[owner == index] = material_of(deck, headings[index])
+        name = add_set(cell_sets, headings[index].parameters["name"], np.flatnonzero(owner == index), deck.mesh)
+        materials.append(replace(material, where=name))
+    return Sections(materials, cell_sets, density, _common_thickness(deck) if deck.mesh.dim == 2 else 1.0)
+
+
+def _assignment(deck: Deck) -> tuple[list[Card], np.ndarray]:
+    """The `*Material` cards in use, and each cell's index among them."""
+    headings, owner = list[Card](), np.full(len(deck.mesh.cells), -1)
+    for scope in deck.model.scopes:
+        for card in (card for card in scope.cards if card.keyword == "solidsection"):
+            with located(card):
+                cells = deck.cells(card.required("elset"), scope)
+                if (heading := deck.named("material", card.required("material"))) not in headings:
+                    headings.append(heading)
+                index = headings.index(heading)
+                if len(taken := cells[(owner[cells] >= 0) & (owner[cells] != index)]):
+                    raise InputError(
+                        f"an earlier section gives {deck.mesh.name_cells(taken)} another material. "
+                        "Use sets that do not overlap."
+                    )
+                owner[cells] = index
+    if (owner < 0).any():
+        raise InputError(f"no *Solid Section covers {deck.mesh.name_cells(owner < 0)}. Add one, with a material.")
+    return headings, owner
+
+
+def _common_thickness(deck: Deck) -> float:
+    first, *others = (card for scope in deck.model.scopes for card in scope.cards if card.keyword == "solidsection")
+    thickness = _thickness(first)
+    for card in others:
+        if (own := _thickness(card)) != thickness:
+            raise InputError(
+                f"{card}: the thickness is {own:g} here but {thickness:g} at {first.place}, and a problem has one. "
+                "Make them equal, or mesh in 3D."
+            )
+    return thickness
+
+
+def _thickness(card: Card) -> float:
+    with located(card):
+        (thickness,), *others = table(card, 1, 1, "the thickness") if any(card.rows()) else [[1.0]]
+        if thickness <= 0 or others:
+            raise InputError("the thickness is one positive number. Correct it, or leave it out for 1.")
+    return thickness

@@ -1,0 +1,193 @@
+"""A `Problem` from its YAML file. Spelling and types are checked here; the mechanics is checked by the problem."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from inspect import signature
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from plasolver.errors import InputError, InputWarning, located, suggest
+from plasolver.io import entries
+from plasolver.io.decks import read_deck
+from plasolver.io.meshes import READERS, read_raw_mesh
+from plasolver.io.meshes.assembly import assemble
+from plasolver.io.tables import read_columns
+from plasolver.io.text import excerpt, resolve
+from plasolver.io.yaml_text import read_yaml
+from plasolver.materials.hardening import LAWS, Hardening, Tabulated
+from plasolver.mechanics.conditions import Condition, Displacement, Force, Pressure, Scaled, Traction, Value
+from plasolver.mechanics.material import PARAMETERS, Material
+from plasolver.mechanics.mesh import Mesh
+from plasolver.mechanics.problem import Problem
+from plasolver.mechanics.selection import AXES, Where, select_facets
+
+COMPONENTS = tuple(f"u{axis}" for axis in AXES)
+# The parameters of a named law are keys of the material.
+LAW_KEYS = {name: list(signature(law).parameters) for name, law in LAWS.items() if law is not Tabulated}
+LOADS: dict[str, Callable[..., Condition]] = {"traction": Traction, "pressure": Pressure, "force": Force}
+
+
+def read_problem(path: str | Path) -> Problem:
+    """The checked problem of the YAML file, or of the Abaqus or CalculiX deck, at `path`."""
+    path = Path(path)
+    if path.suffix.lower() == ".inp":
+        return read_deck(path)
+    with located(path):
+        if path.suffix.lower() in (*READERS, ".vtu"):
+            raise InputError(f"this is a mesh. Give a YAML problem file that has `mesh: {path.name}`.")
+        stated = _settings(read_yaml(path))
+        stated["material"] = _materials(stated["material"])
+        stated["boundary"] = _boundary(stated["boundary"])
+        if isinstance(stated.get("history"), str):
+            with located("history"):
+                stated["history"] = read_columns(resolve(stated["history"], path.parent), set(_columns_in_use(stated)))
+        with located("mesh"):
+            stated["mesh"] = _mesh(resolve(stated["mesh"], path.parent), stated)
+        problem = Problem(**stated)
+        problem.check()
+        _check_pressures(problem)
+    return problem
+
+
+def _settings(document: Any) -> dict[str, Any]:
+    readers: dict[str, entries.Reader] = {
+        "mesh": entries.name,
+        "analysis": entries.choice,
+        "thickness": entries.number,
+        "element": entries.choice,
+        "material": lambda value: value,
+        "history": _history,
+        "substeps": entries.whole_number,
+        "boundary": lambda value: value,
+        "body_force": _vector,
+    }
+    return entries.mapping(document, readers, required=("mesh", "material", "boundary"))
+
+
+def _mesh(path: Path, stated: dict[str, Any]) -> Mesh:
+    with located(path):
+        raw = read_raw_mesh(path)
+        mesh = assemble(raw)
+    for key, remark in raw.unless_stated.items():
+        if key not in stated:
+            warnings.warn(f"{path}: {remark}", InputWarning, stacklevel=1)
+    return mesh
+
+
+def _history(value: Any) -> str | dict[str, list[float]]:
+    if isinstance(value, str) and value:
+        return value
+    if not isinstance(value, dict) or not value:
+        raise entries.wrong_type(value, "the path of a CSV file, or named lists such as `{fx: [0.1, 0.2]}`")
+    columns = {}
+    for name, column in value.items():
+        with located(name):
+            columns[name] = entries.sequence(column, entries.number, "a list of numbers, one for each step")
+    return columns
+
+
+def _materials(value: Any) -> Material | list[Material]:
+    if not isinstance(value, list) or not value:
+        return _material(value, "material")
+    return [_material(item, f"material[{index}]") for index, item in enumerate(value)]
+
+
+def _material(value: Any, place: str) -> Material:
+    readers: dict[str, entries.Reader] = dict.fromkeys(PARAMETERS, entries.number_or_name)
+    options = {key: entries.number for keys in LAW_KEYS.values() for key in keys}
+    readers |= {"hardening": _law, **options, "where": _where}
+    with located(place):
+        stated = entries.mapping(value, readers, required=("E", "nu"))
+        given = {key: stated.pop(key) for key in options if key in stated}
+        hardening = _hardening(stated.pop("hardening", "linear"), given)
+        return Material(**stated, hardening=hardening)
+
+
+def _law(value: Any) -> str | Tabulated:
+    if isinstance(value, list):
+        expected = "a list of [peeq, stress] pairs"
+        table: Any = entries.sequence(value, lambda row: entries.sequence(row, entries.number, expected), expected)
+        return Tabulated(table)
+    names = list(LAW_KEYS)
+    if not isinstance(value, str):
+        raise entries.wrong_type(value, f"{', '.join(names)}, or a list of [peeq, stress] pairs")
+    if entries.folded(value) not in names:
+        hint = suggest(value, names, "Give a list of [peeq, stress] pairs, or one of")
+        raise InputError(f"{excerpt(value)} is unknown. {hint}")
+    return entries.folded(value)
+
+
+def _hardening(law: str | Tabulated, options: dict[str, float]) -> Hardening:
+    for key in options:
+        owners = [name for name, keys in LAW_KEYS.items() if key in keys]
+        if law not in owners:
+            raise InputError(f"`{key}` belongs to `hardening: {owners[0]}`. State that law, or remove `{key}`.")
+    return LAWS[law](**options) if isinstance(law, str) else law
+
+
+def _boundary(value: Any) -> list[Condition]:
+    if not isinstance(value, list) or not value:
+        with located("boundary"):
+            raise entries.wrong_type(value, "a list of conditions, each like `- {where: left, ux: 0}`")
+    conditions = []
+    for index, item in enumerate(value):
+        with located(f"boundary[{index}]"):
+            conditions.append(_condition(item))
+    return conditions
+
+
+def _condition(value: Any) -> Condition:
+    readers: dict[str, entries.Reader] = {"where": _where, "traction": _vector, "force": _vector}
+    stated = entries.mapping(value, readers | dict.fromkeys((*COMPONENTS, "pressure"), _value), required=("where",))
+    keys = [key for key in stated if key != "where"]
+    if not keys:
+        raise InputError(f"nothing is prescribed. Add one of: {', '.join((*COMPONENTS, *LOADS))}.")
+    if set(keys) <= set(COMPONENTS):
+        return Displacement(**stated)
+    if len(keys) > 1:
+        raise InputError(f"{' and '.join(keys)} share one entry. Give each load its own, with the same `where`.")
+    return LOADS[keys[0]](**stated)
+
+
+def _where(value: Any) -> Where:
+    if isinstance(value, dict):
+        return entries.mapping(value, dict.fromkeys(AXES, entries.number))
+    if not isinstance(value, str):
+        raise entries.wrong_type(value, "the name of one set, or coordinates such as `{x: 0}`")
+    return value
+
+
+def _value(value: Any) -> Value:
+    if not isinstance(value, dict):
+        return entries.number_or_name(value)
+    if not value:
+        raise entries.wrong_type(value, "a number, a history column, or `{field: ..., times: ...}`")
+    readers = {"field": entries.name, "times": entries.number_or_name, "factor": entries.number}
+    return Scaled(**entries.mapping(value, readers))
+
+
+def _vector(value: Any) -> list[Value]:
+    return entries.sequence(value, _value, "a list with one component for each axis, such as `[0, 10]`")
+
+
+def _columns_in_use(stated: dict[str, Any]) -> Iterator[str]:
+    loads = [value for condition in stated["boundary"] for key, value in vars(condition).items() if key != "where"]
+    for load in (*loads, stated.get("body_force")):
+        values: Sequence[Any] = load if isinstance(load, list) else [load]
+        for value in values:
+            if isinstance(times := value.times if isinstance(value, Scaled) else value, str):
+                yield times
+
+
+def _check_pressures(problem: Problem) -> None:
+    """A boundary group may run through the body, where it has no outside for a pressure to come from."""
+    for index, condition in enumerate(problem.boundary):
+        if isinstance(condition, Pressure):
+            facets = select_facets(problem.mesh, condition.where)
+            if not np.isin(facets @ [8, 1], problem.mesh.surface @ [8, 1]).all():
+                raise InputError(
+                    f'boundary[{index}]: "{condition.where}" runs between cells, where a pressure has no direction. '
+                    "Use `traction`, or a set on the surface."
+                )

@@ -1,0 +1,119 @@
+"""The folder that `solve` leaves. docs/results.md specifies it."""
+
+import csv
+import json
+import os
+import re
+import shutil
+from dataclasses import asdict
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from plasolver.errors import InputError, listing
+from plasolver.io.atomic import atomic
+from plasolver.io.paraview import write_series
+from plasolver.io.versions import check_version
+from plasolver.mechanics.reactions import reaction_curves
+from plasolver.mechanics.solution import Solution
+
+FORMAT, VERSION = "plasolver-result", 1
+AXES = {
+    "points": ("node", "dim"),
+    "displacement": ("step", "node", "dim"),
+    "force": ("step", "node", "dim"),
+    "stress": ("step", "cell", "component"),
+    "mises": ("step", "cell"),
+    "peeq": ("step", "cell"),
+    "backstress_mises": ("step", "cell"),
+}
+# In the order of writing: a folder with a summary is complete.
+ENTRIES = ("result.zarr", "fields", "fields.pvd", "reactions.csv", "report.html", "summary.json")
+CHUNK_VALUES = 2**18
+
+
+def summary_of(solution: Solution) -> dict[str, Any]:
+    return {"version": VERSION, **asdict(solution.summary)}
+
+
+def check_destination(folder: Path) -> None:
+    """Results go into a new or empty folder, or replace earlier results that have nothing else beside them."""
+    existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"{existing}: is not a folder that results can be written into. Name another.")
+    if not folder.exists():
+        return
+    others = [path.name for path in folder.iterdir()]
+    if _attributes(folder / "result.zarr").get("format") == FORMAT:
+        others = [name for name in others if name not in ENTRIES]
+        others += [f"fields/{p.name}" for p in folder.glob("fields/*") if not re.fullmatch(r"step_\d+\.vtu", p.name)]
+    if others:
+        raise InputError(
+            f"{folder}: holds other files ({listing(sorted(others), 4)}), so it is not overwritten. Name a new folder."
+        )
+
+
+def write_folder(solution: Solution, folder: Path, report: str) -> None:
+    check_destination(folder)
+    folder = folder.resolve()
+    if folder != Path.cwd() and not folder.is_mount():
+        with atomic(folder) as scratch:
+            scratch.mkdir()
+            _fill(solution, scratch, report)
+        return
+    # These folders cannot be swapped, so finished entries are moved in.
+    with TemporaryDirectory(dir=folder, prefix=".") as inside:
+        _fill(solution, Path(inside), report)
+        (folder / ENTRIES[-1]).unlink(missing_ok=True)
+        for name in ENTRIES:
+            shutil.rmtree(folder / name, ignore_errors=True)
+            Path(inside, name).replace(folder / name)
+
+
+def read_arrays(path: Path) -> dict[str, np.ndarray]:
+    attributes = _attributes(path)
+    if attributes.get("format") != FORMAT:
+        raise InputError(f"{path}: not a Plasolver result, or its zarr.json is damaged.")
+    check_version(path, "result", attributes.get("version"), VERSION)
+    try:
+        arrays = {name: np.asarray(zarr.open_array(path, path=name, mode="r")[...]) for name in AXES}
+    except Exception as error:
+        raise InputError(f"{path}: damaged ({error}). Solve the problem again.") from None
+    if lost := [name for name, array in arrays.items() if np.isnan(array).any()]:
+        raise InputError(f"{path}: chunks of {listing(lost)} are missing. Solve the problem again.")
+    return arrays
+
+
+def _fill(solution: Solution, folder: Path, report: str) -> None:
+    group = zarr.create_group(folder / "result.zarr", attributes={"format": FORMAT, "version": VERSION})
+    codec = BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")
+    for name, axes in AXES.items():
+        data = getattr(solution, name)
+        rows = max(1, min(len(data), CHUNK_VALUES // int(np.prod(data.shape[1:]))))
+        # With NaN as the fill value, a lost chunk cannot pass for zero stress.
+        options: Any = {"compressors": [codec, Crc32cCodec()], "fill_value": np.nan, "dimension_names": axes}
+        group.create_array(name, data=data, chunks=(rows, *data.shape[1:]), **options)
+    write_series(solution, folder)
+    _write_reactions(solution, folder / "reactions.csv")
+    (folder / "report.html").write_text(report, encoding="utf-8")
+    (folder / "summary.json").write_text(json.dumps(summary_of(solution), indent=2) + "\n")
+
+
+def _write_reactions(solution: Solution, path: Path) -> None:
+    curves = reaction_curves(solution)
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        # A leading apostrophe keeps a spreadsheet from running a name as a formula.
+        writer.writerow(["step", *(re.sub(r"^(?=\s*[=+\-@])", "'", curve.name) for curve in curves)])
+        writer.writerows([row + 1, *(float(c.force[row]) for c in curves)] for row in range(len(solution.force)))
+
+
+def _attributes(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((path / "zarr.json").read_bytes())["attributes"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}

@@ -1,0 +1,1 @@
+"""Constitutive laws and their state variables. Nothing here knows a mesh."""

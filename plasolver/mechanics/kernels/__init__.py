@@ -1,0 +1,1 @@
+"""Compiled forms of the mechanics for a CPU. Each file is named after the torch code that it is tested against."""

@@ -1,0 +1,1 @@
+"""Neural networks: points in, points out. Nothing here knows mechanics."""

@@ -1,0 +1,1 @@
+"""The paper's operator, whose network gives the displacement with no linear solve."""

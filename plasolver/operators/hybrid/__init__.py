@@ -1,0 +1,1 @@
+"""The operator whose network corrects modified Newton iterations."""

@@ -1,0 +1,31 @@
+"""When an iteration may stop."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from plasolver.solvers.system import Iterate, System
+
+# Round-off excuses a residual above the tolerance only up to this share of the force: past collapse the
+# displacement, and so the round-off, grows without bound.
+MAX_EXCUSED = 1e-5
+
+
+@dataclass(frozen=True)
+class ResidualTest:
+    """The out-of-balance force is under `tolerance` times the largest internal force so far, or is round-off."""
+
+    system: System
+    tolerance: float
+    largest_force: float
+
+    def target(self, iterate: Iterate) -> float:
+        scale, fixed = max(self.largest_force, iterate.force_norm), self.system.fixed
+        noise = self.system.force_noise
+        # Supports that move the body rigidly make no force at all to compare with.
+        rigid = np.abs(iterate.displacement[fixed]).max() * np.linalg.norm(noise)
+        excused = min(np.linalg.norm(noise * iterate.displacement), max(MAX_EXCUSED * scale, rigid))
+        return max(self.tolerance * scale, 2 * float(excused))
+
+    def passes(self, iterate: Iterate) -> bool:
+        return bool(np.isfinite(iterate.force_norm)) and iterate.residual_norm <= self.target(iterate)

@@ -1,0 +1,1 @@
+"""The stiffness matrix, and the linear solvers for it."""
