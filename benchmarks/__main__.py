@@ -8,7 +8,7 @@ from importlib import import_module
 
 import torch
 
-DEFAULT = ("startup", "solver", "solid", "growth", "network", "training", "ranks", "store", "tradeoff")
+DEFAULT = ("startup", "solver", "solid", "growth", "network", "training", "operations", "ranks", "store", "tradeoff")
 SLOW = ("alternatives", "million", "accuracy", "gates")
 
 

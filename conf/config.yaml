@@ -11,6 +11,7 @@ defaults:
   - optional preset: ${scale}-${operator}-${recipe}
 
 seed: 0
+compile: false
 
 run:
   dir: null

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+PACKAGE = Path(__file__).parent
 
 
 def compiler(*callees: Path, **options: Any) -> Callable[[Function], Function]:
@@ -30,4 +31,6 @@ def _stamp(folder: Path) -> list[tuple[float, int]]:
 
 
 # All of fast-math but its promise of finite values: a diverged iterate must still give NaN.
-compiled = compiler(Path(__file__).parent, fastmath={"contract", "reassoc", "arcp", "nsz"})
+compiled = compiler(
+    PACKAGE / "materials/kernels", PACKAGE / "mechanics/kernels", fastmath={"contract", "reassoc", "arcp", "nsz"}
+)

@@ -1,13 +1,14 @@
 """Symmetric tensors in Mandel's notation, and dataclasses of torch tensors.
 
 The components are xx, yy, zz, xy, and in 3D then yz, xz. Shear components carry a factor of sqrt(2), so a double
-contraction is a dot product. The component axis comes first and the cell axis last: a scalar field then broadcasts
+contraction is a dot product. The component axis comes first and the cell axis last. A scalar field then broadcasts
 against a tensor field, and every operation runs along contiguous memory.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from functools import cache
 from typing import Any, Self
 
 import torch
@@ -22,26 +23,81 @@ SHEARS = {2: ((0, 1),), 3: ((0, 1), (1, 2), (0, 2))}
 ROOT_HALF = math.sqrt(0.5)
 
 
+def constant(values: float | tuple[float, ...], like: Tensor) -> Tensor:
+    """`values` with the type and device of `like`. It is copied to the device once, so never change it in place."""
+    return _constant(values, like.dtype, like.device)
+
+
+@cache
+def _constant(values: float | tuple[float, ...], dtype: torch.dtype, device: torch.device) -> Tensor:
+    with torch.inference_mode(False):
+        return torch.tensor(values, dtype=dtype, device=device)
+
+
+def per_component(normal: float, shear: float, like: Tensor) -> Tensor:
+    """One factor for the normal components and one for the shear components, shaped to broadcast against `like`."""
+    return constant((normal,) * 3 + (shear,) * (len(like) - 3), like).view(-1, *[1] * (like.ndim - 1))
+
+
 def trace(tensor: Tensor) -> Tensor:
+    """The trace of a symmetric tensor field.
+
+    Args:
+        tensor: Shape (component, ...), in Mandel's notation.
+
+    Returns:
+        Shape (...).
+    """
     return tensor[:3].sum(0)
 
 
-def add_spherical(tensor: Tensor, scalar: Tensor) -> Tensor:
-    """`tensor` + `scalar` I."""
-    return torch.cat([tensor[:3] + scalar, tensor[3:]])
+def add_spherical(tensor: Tensor, scalar: Tensor, factor: float = 1.0) -> Tensor:
+    """`tensor` + `factor` `scalar` I."""
+    return torch.addcmul(tensor, per_component(factor, 0, tensor), scalar)
 
 
 def deviator(tensor: Tensor) -> Tensor:
-    return add_spherical(tensor, trace(tensor) / -3)
+    """The deviatoric part of a symmetric tensor field.
+
+    Args:
+        tensor: Shape (component, ...), in Mandel's notation.
+
+    Returns:
+        The same shape, with zero trace.
+    """
+    return add_spherical(tensor, trace(tensor), -1 / 3)
 
 
 def contract(first: Tensor, second: Tensor) -> Tensor:
+    """The double contraction of two symmetric tensor fields."""
     return (first * second).sum(0)
 
 
+def tensor_norm(tensor: Tensor) -> Tensor:
+    """The Frobenius norm of a symmetric tensor field. It is never quite zero, so it is safe to divide by.
+
+    Args:
+        tensor: Shape (component, ...), in Mandel's notation.
+
+    Returns:
+        Shape (...).
+    """
+    tiny = torch.finfo(tensor.dtype).tiny
+    if tensor.is_cpu:  # there, `vector_norm` is slow along the first axis
+        return contract(tensor, tensor).clamp(min=tiny).sqrt()
+    return torch.linalg.vector_norm(tensor, dim=0).clamp(min=math.sqrt(tiny))
+
+
 def mises(tensor: Tensor) -> Tensor:
-    """sqrt(3/2) times the norm of the deviator. One component at a time stays in cache."""
-    square = torch.zeros_like(tensor[0])
+    """The von Mises equivalent of a stress field: sqrt(3/2) times the norm of its deviator.
+
+    Args:
+        tensor: Shape (component, ...), in Mandel's notation.
+
+    Returns:
+        Shape (...), in the units of `tensor`.
+    """
+    square = torch.zeros_like(tensor[0])  # one component at a time stays in cache
     for axis in range(3):
         difference = tensor[axis] - tensor[(axis + 1) % 3]
         square.addcmul_(difference, difference, value=0.5)
@@ -52,13 +108,13 @@ def mises(tensor: Tensor) -> Tensor:
 
 def plain_components(tensor: Tensor) -> Tensor:
     """The tensor's own components, without Mandel's factor."""
-    return torch.cat([tensor[:3], tensor[3:] * ROOT_HALF])
+    return tensor * per_component(1, ROOT_HALF, tensor)
 
 
 def symmetric_part(matrix: Float[Tensor, "dim dim *rest"]) -> Float[Tensor, "component *rest"]:
     dim = len(matrix)
-    normal = [matrix[i, i] if i < dim else torch.zeros_like(matrix[0, 0]) for i in range(3)]
-    return torch.stack(normal + [(matrix[i, j] + matrix[j, i]) * ROOT_HALF for i, j in SHEARS[dim]])
+    normal = [matrix[i, i] if i < dim else constant(0, matrix).expand_as(matrix[0, 0]) for i in range(3)]
+    return plain_components(torch.stack(normal + [matrix[i, j] + matrix[j, i] for i, j in SHEARS[dim]]))
 
 
 def as_matrix(tensor: Float[Tensor, "component *rest"]) -> Float[Tensor, "dim dim *rest"]:
@@ -71,7 +127,7 @@ def as_matrix(tensor: Float[Tensor, "component *rest"]) -> Float[Tensor, "dim di
 
 @dataclass(frozen=True, eq=False)
 class TensorGroup:
-    """A frozen dataclass whose tensors, in nested groups and dictionaries too, move together."""
+    """A frozen dataclass whose tensors move together, also those in nested groups and dictionaries."""
 
     def map(self, function: Callable[[Tensor], Tensor]) -> Self:
         def visit(value: Any) -> Any:

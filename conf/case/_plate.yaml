@@ -8,3 +8,4 @@ material: # a number, or [low, high] for a random field
   C: 500.0
   hardening: linear
   rate: 1.0
+  law: null # J2, or a law of your own: {name: CLASS, CONSTANT: VALUE}

@@ -12,6 +12,7 @@ material:
   C: [300.0, 700.0]
   hardening: linear
   rate: 1.0
+  law: null # J2, or a law of your own: {name: CLASS, CONSTANT: VALUE}
 correction: 1.0e-4
 learning_rate: 5.0e-4
 paper_errors: null

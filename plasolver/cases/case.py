@@ -26,7 +26,7 @@ class SampleKey:
 
 
 class Case(Protocol):
-    """A family of problems. Its `repr` must change whenever its problems do: it names the data store."""
+    """A family of problems. Its description names the data store, so make it a frozen dataclass of its settings."""
 
     @property
     def steps(self) -> int:

@@ -10,7 +10,9 @@ from plasolver.cases.holes import Hole
 from plasolver.cases.paths import Path
 from plasolver.cases.plate_mesh import SIDE, Meshing
 from plasolver.errors import InputError, choose, located
-from plasolver.materials.hardening import Linear, Saturating
+from plasolver.materials.hardening import Hardening, Linear, Saturating
+from plasolver.materials.law import Law
+from plasolver.materials.registry import make_stated
 from plasolver.mechanics.conditions import Displacement
 from plasolver.mechanics.material import PARAMETERS, Material
 from plasolver.mechanics.mesh import Mesh
@@ -51,8 +53,14 @@ class Plate:
 
 def random_material(mesh: Mesh, stated: Mapping[str, Any], draw: SampleKey) -> tuple[Mesh, Material]:
     """`mesh` with a field for each parameter that is stated as a range, and the material that names those fields."""
-    laws = {"linear": Linear(), "saturating": Saturating(stated["rate"])}
-    law = choose(laws, stated["hardening"], "case.material.hardening")
+    with located("case.material.law"):
+        law: Law = make_stated(Law, stated.get("law", "J2"))
+    if isinstance(stated["hardening"], Mapping):
+        with located("case.material.hardening"):
+            curve: Hardening = make_stated(Hardening, stated["hardening"])
+    else:
+        curves = {"linear": Linear(), "saturating": Saturating(stated["rate"])}
+        curve = choose(curves, stated["hardening"], "case.material.hardening")
     values, fields = {name: stated[name] for name in PARAMETERS}, {}
     for name, value in values.items():
         with located(f"case.material.{name}"):
@@ -60,4 +68,4 @@ def random_material(mesh: Mesh, stated: Mapping[str, Any], draw: SampleKey) -> t
                 fields[name], values[name] = RandomField(*value).draw(mesh.points, draw.generator(name)), name
             elif not isinstance(value, int | float):
                 raise InputError(f"give a number, or [low, high] for a random field, not {value!r}.")
-    return replace(mesh, node_fields=fields), Material(**values, hardening=law)
+    return replace(mesh, node_fields=fields), Material(**values, hardening=curve, law=law)

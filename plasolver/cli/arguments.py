@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TextIO
 
 from plasolver.cli import commands
+from plasolver.methods import METHODS
 from plasolver.studies import STUDIES
 
 MODEL = "a model file, a run's folder, or the name of a shipped model"
@@ -57,9 +58,7 @@ def _add_overrides(parser: ArgumentParser) -> None:
 def _add_solve(parser: ArgumentParser) -> None:
     parser.add_argument("problem", type=Path, metavar="PROBLEM", help="a problem file")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
-    parser.add_argument(
-        "--method", choices=("fem", "warm", "operator", "dem"), default="fem", help="default: %(default)s"
-    )
+    parser.add_argument("--method", choices=METHODS, default="fem", help="default: %(default)s")
     parser.add_argument("--model", help=f"{MODEL} (default: general)")
     parser.add_argument("--solver", choices=("auto", "newton"), default="auto", help="default: %(default)s")
     parser.add_argument(

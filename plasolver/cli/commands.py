@@ -76,13 +76,13 @@ def study(arguments: Namespace, out: TextIO) -> None:
     from plasolver.studies import STUDIES
 
     choose(dict.fromkeys(STUDIES), arguments.name, "study")  # before the slow imports
-    from plasolver.studies.findings import LEGEND
+    from plasolver.studies.results import LEGEND
     from plasolver.studies.running import run_study
 
-    folder, findings = run_study(arguments.name, *arguments.overrides, config_dir=arguments.config_dir)
-    tables = [f"{finding.name}: {finding.text}\n{finding.table().text()}" for finding in findings if finding.listed]
-    result = {"folder": str(folder), "tables": {finding.name: finding.rows for finding in findings}}
-    _show(arguments, out, result, "\n\n".join([*tables, f"{LEGEND}\nReport: {folder / 'report.html'}"]))
+    folder, results = run_study(arguments.name, *arguments.overrides, config_dir=arguments.config_dir)
+    tables = [f"{result.name}: {result.text}\n{result.table().text()}" for result in results if result.listed]
+    listing = {"folder": str(folder), "tables": {result.name: result.rows for result in results}}
+    _show(arguments, out, listing, "\n\n".join([*tables, f"{LEGEND}\nReport: {folder / 'report.html'}"]))
 
 
 def doctor(arguments: Namespace, out: TextIO) -> None:

@@ -10,15 +10,13 @@ from jaxtyping import Float
 from plasolver.io.store import Store
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution, replay
-from plasolver.solvers.guesses import CLASSICAL_GUESSES, InitialGuess, default_guess
+from plasolver.solvers.guesses import CLASSICAL_GUESSES, InitialGuess
 from plasolver.solvers.newton import Newton
 from plasolver.solvers.quasi_newton import QuasiNewton
 from plasolver.solvers.stepping import load_steps
 from plasolver.solvers.system import System
 
 LABEL_TOLERANCE = 1e-8
-# The initial guesses that need no network. `default` is the one that the solver uses unless it is given another.
-COUNTED_STARTS: dict[str, InitialGuess] = {**CLASSICAL_GUESSES, "default": default_guess}
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +37,7 @@ def read_reference(store: Store, split: str, index: int) -> Reference:
     problem, (displacement, stored) = store.problem(split, index), store.label(split, index)
     counts = {
         name: stored[name] if name in stored else newton_iterations(problem, start, store.settings["correction"])
-        for name, start in COUNTED_STARTS.items()
+        for name, start in CLASSICAL_GUESSES.items()
     }
     return Reference(problem, displacement, counts)
 
@@ -58,4 +56,4 @@ def newton_iterations(problem: Problem, start: InitialGuess, correction: float) 
 
 
 def classical_iterations(problem: Problem, correction: float) -> dict[str, int]:
-    return {name: newton_iterations(problem, start, correction) for name, start in COUNTED_STARTS.items()}
+    return {name: newton_iterations(problem, start, correction) for name, start in CLASSICAL_GUESSES.items()}

@@ -9,8 +9,9 @@ import numpy as np
 
 from plasolver.evaluation.errors import errors
 from plasolver.evaluation.reference import Reference, newton_iterations
+from plasolver.mechanics.body import Step
 from plasolver.mechanics.problem import Problem
-from plasolver.mechanics.solution import Solution, Step
+from plasolver.mechanics.solution import Solution
 from plasolver.operators.operator import Operator
 from plasolver.solvers.quasi_newton import QuasiNewton
 from plasolver.solvers.stepping import load_steps

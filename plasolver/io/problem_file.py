@@ -16,7 +16,9 @@ from plasolver.io.meshes.assembly import assemble
 from plasolver.io.tables import read_columns
 from plasolver.io.text import excerpt, resolve
 from plasolver.io.yaml_text import read_yaml
-from plasolver.materials.hardening import LAWS, Hardening, Tabulated
+from plasolver.materials.hardening import CURVES, Hardening, Tabulated
+from plasolver.materials.law import Law
+from plasolver.materials.registry import make_stated
 from plasolver.mechanics.conditions import Condition, Displacement, Force, Pressure, Scaled, Traction, Value
 from plasolver.mechanics.material import PARAMETERS, Material
 from plasolver.mechanics.mesh import Mesh
@@ -24,8 +26,8 @@ from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.selection import AXES, Where, select_facets
 
 COMPONENTS = tuple(f"u{axis}" for axis in AXES)
-# The parameters of a named law are keys of the material.
-LAW_KEYS = {name: list(signature(law).parameters) for name, law in LAWS.items() if law is not Tabulated}
+# The parameters of a built-in hardening curve are keys of the material.
+CURVE_KEYS = {name: list(signature(law).parameters) for name, law in CURVES.items() if law is not Tabulated}
 LOADS: dict[str, Callable[..., Condition]] = {"traction": Traction, "pressure": Pressure, "force": Force}
 
 
@@ -96,8 +98,8 @@ def _materials(value: Any) -> Material | list[Material]:
 
 def _material(value: Any, place: str) -> Material:
     readers: dict[str, entries.Reader] = dict.fromkeys(PARAMETERS, entries.number_or_name)
-    options = {key: entries.number for keys in LAW_KEYS.values() for key in keys}
-    readers |= {"hardening": _law, **options, "where": _where}
+    options = {key: entries.number for keys in CURVE_KEYS.values() for key in keys}
+    readers |= {"hardening": _curve, **options, "where": _where, "law": lambda law: make_stated(Law, _typed(law))}
     with located(place):
         stated = entries.mapping(value, readers, required=("E", "nu"))
         given = {key: stated.pop(key) for key in options if key in stated}
@@ -105,12 +107,21 @@ def _material(value: Any, place: str) -> Material:
         return Material(**stated, hardening=hardening)
 
 
-def _law(value: Any) -> str | Tabulated:
+def _typed(value: Any) -> Any:
+    """The name and constants of a user's law or hardening curve, with the numbers among them read as numbers."""
+    if isinstance(value, dict):
+        return entries.mapping(value, dict.fromkeys(value, _typed))
+    return list(map(_typed, value)) if isinstance(value, list) else entries.number_or_name(value)
+
+
+def _curve(value: Any) -> str | Hardening:
+    if isinstance(value, dict) and "name" in value:
+        return make_stated(Hardening, _typed(value))
     if isinstance(value, list):
         expected = "a list of [peeq, stress] pairs"
         table: Any = entries.sequence(value, lambda row: entries.sequence(row, entries.number, expected), expected)
         return Tabulated(table)
-    names = list(LAW_KEYS)
+    names = list(CURVE_KEYS)
     if not isinstance(value, str):
         raise entries.wrong_type(value, f"{', '.join(names)}, or a list of [peeq, stress] pairs")
     if entries.folded(value) not in names:
@@ -119,12 +130,12 @@ def _law(value: Any) -> str | Tabulated:
     return entries.folded(value)
 
 
-def _hardening(law: str | Tabulated, options: dict[str, float]) -> Hardening:
+def _hardening(law: str | Hardening, options: dict[str, float]) -> Hardening:
     for key in options:
-        owners = [name for name, keys in LAW_KEYS.items() if key in keys]
+        owners = [name for name, keys in CURVE_KEYS.items() if key in keys]
         if law not in owners:
             raise InputError(f"`{key}` belongs to `hardening: {owners[0]}`. State that law, or remove `{key}`.")
-    return LAWS[law](**options) if isinstance(law, str) else law
+    return CURVES[law](**options) if isinstance(law, str) else law
 
 
 def _boundary(value: Any) -> list[Condition]:

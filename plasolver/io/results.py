@@ -5,6 +5,8 @@ import json
 import os
 import re
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,28 +14,17 @@ from typing import Any
 
 import numpy as np
 import zarr
-from zarr.codecs import BloscCodec, Crc32cCodec
 
 from plasolver.errors import InputError, listing
 from plasolver.io.atomic import atomic
-from plasolver.io.paraview import write_series
+from plasolver.io.result_writer import FORMAT, VERSION
 from plasolver.io.versions import check_version
 from plasolver.mechanics.reactions import reaction_curves
-from plasolver.mechanics.solution import Solution
+from plasolver.mechanics.solution import FIELDS, STATE, Solution
 
-FORMAT, VERSION = "plasolver-result", 1
-AXES = {
-    "points": ("node", "dim"),
-    "displacement": ("step", "node", "dim"),
-    "force": ("step", "node", "dim"),
-    "stress": ("step", "cell", "component"),
-    "mises": ("step", "cell"),
-    "peeq": ("step", "cell"),
-    "backstress_mises": ("step", "cell"),
-}
 # In the order of writing: a folder with a summary is complete.
 ENTRIES = ("result.zarr", "fields", "fields.pvd", "reactions.csv", "report.html", "summary.json")
-CHUNK_VALUES = 2**18
+SCRATCH_PREFIX = ".partial-result-"
 
 
 def summary_of(solution: Solution) -> dict[str, Any]:
@@ -47,7 +38,7 @@ def check_destination(folder: Path) -> None:
         raise InputError(f"{existing}: is not a folder that results can be written into. Name another.")
     if not folder.exists():
         return
-    others = [path.name for path in folder.iterdir()]
+    others = [path.name for path in folder.iterdir() if not path.name.startswith(SCRATCH_PREFIX)]
     if _attributes(folder / "result.zarr").get("format") == FORMAT:
         others = [name for name in others if name not in ENTRIES]
         others += [f"fields/{p.name}" for p in folder.glob("fields/*") if not re.fullmatch(r"step_\d+\.vtu", p.name)]
@@ -57,17 +48,20 @@ def check_destination(folder: Path) -> None:
         )
 
 
-def write_folder(solution: Solution, folder: Path, report: str) -> None:
+@contextmanager
+def result_folder(folder: Path) -> Iterator[Path]:
+    """An empty scratch folder, whose contents become those of `folder` if the block succeeds."""
     check_destination(folder)
     folder = folder.resolve()
     if folder != Path.cwd() and not folder.is_mount():
         with atomic(folder) as scratch:
             scratch.mkdir()
-            _fill(solution, scratch, report)
+            yield scratch
+            check_destination(folder)  # files may have been put there during a long solve
         return
     # These folders cannot be swapped, so finished entries are moved in.
-    with TemporaryDirectory(dir=folder, prefix=".") as inside:
-        _fill(solution, Path(inside), report)
+    with TemporaryDirectory(dir=folder, prefix=SCRATCH_PREFIX) as inside:
+        yield Path(inside)
         (folder / ENTRIES[-1]).unlink(missing_ok=True)
         for name in ENTRIES:
             shutil.rmtree(folder / name, ignore_errors=True)
@@ -80,7 +74,8 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
         raise InputError(f"{path}: not a Plasolver result, or its zarr.json is damaged.")
     check_version(path, "result", attributes.get("version"), VERSION)
     try:
-        arrays = {name: np.asarray(zarr.open_array(path, path=name, mode="r")[...]) for name in AXES}
+        names = ["points", *FIELDS, *(STATE + name for name in attributes.get("state", ()))]
+        arrays = {name: np.asarray(zarr.open_array(path, path=name, mode="r")[...]) for name in names}
     except Exception as error:
         raise InputError(f"{path}: damaged ({error}). Solve the problem again.") from None
     if lost := [name for name, array in arrays.items() if np.isnan(array).any()]:
@@ -88,16 +83,8 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _fill(solution: Solution, folder: Path, report: str) -> None:
-    group = zarr.create_group(folder / "result.zarr", attributes={"format": FORMAT, "version": VERSION})
-    codec = BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")
-    for name, axes in AXES.items():
-        data = getattr(solution, name)
-        rows = max(1, min(len(data), CHUNK_VALUES // int(np.prod(data.shape[1:]))))
-        # With NaN as the fill value, a lost chunk cannot pass for zero stress.
-        options: Any = {"compressors": [codec, Crc32cCodec()], "fill_value": np.nan, "dimension_names": axes}
-        group.create_array(name, data=data, chunks=(rows, *data.shape[1:]), **options)
-    write_series(solution, folder)
+def finish_folder(solution: Solution, folder: Path, report: str) -> None:
+    """Add the reactions, report and summary to the fields that a `FieldWriter` has written."""
     _write_reactions(solution, folder / "reactions.csv")
     (folder / "report.html").write_text(report, encoding="utf-8")
     (folder / "summary.json").write_text(json.dumps(summary_of(solution), indent=2) + "\n")

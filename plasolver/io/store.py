@@ -14,7 +14,7 @@ from jaxtyping import Float
 
 from plasolver.errors import InputError
 from plasolver.io.atomic import atomic
-from plasolver.io.serial import decode, encode
+from plasolver.io.schema import decode, encode
 from plasolver.io.store_block import read_notes, read_record, write_block
 from plasolver.io.versions import check_version
 from plasolver.mechanics.problem import Problem

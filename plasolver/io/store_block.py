@@ -12,7 +12,7 @@ from zarr.codecs import BloscCodec
 
 from plasolver.errors import InputError
 from plasolver.io.atomic import atomic
-from plasolver.io.serial import Arrays
+from plasolver.io.schema import Arrays
 
 Record = tuple[Any, Arrays]
 

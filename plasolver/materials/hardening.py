@@ -1,18 +1,28 @@
-"""Isotropic hardening laws. The yield radius is `yield_stress + H * curve(peeq)`."""
+"""Isotropic hardening curves. The flow stress is `yield_stress + H * curve(peeq)`."""
 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from plasolver.errors import InputError
+from plasolver.materials.registry import define
 
 
 class Hardening(ABC):
-    """A law is a curve through the origin that never falls, its slope and its integral. Make it hashable."""
+    """An isotropic hardening curve. Subclass it as a frozen dataclass of its constants.
+
+    The flow stress is `yield_stress + H * curve(peeq)`. The curve starts at the origin and never falls. The methods
+    take the equivalent plastic strain as a tensor of any shape, and return a tensor of that shape.
+    """
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        define(cls)
 
     @property
     def iterations(self) -> int:
@@ -20,34 +30,47 @@ class Hardening(ABC):
         return 30
 
     @abstractmethod
-    def curve(self, peeq: Tensor) -> Tensor: ...
+    def curve(self, peeq: Tensor) -> Tensor:
+        """The rise of the flow stress at `peeq`, in units of `H`."""
 
     @abstractmethod
-    def slope(self, peeq: Tensor) -> Tensor: ...
+    def slope(self, peeq: Tensor) -> Tensor:
+        """The derivative of `curve` at `peeq`."""
 
     @abstractmethod
-    def integral(self, peeq: Tensor) -> Tensor: ...
+    def integral(self, peeq: Tensor) -> Tensor:
+        """The integral of `curve` from zero to `peeq`."""
 
     def flow(self, overstress: Tensor, stiffness: Tensor, H: Tensor, peeq: Tensor) -> Tensor:
-        """The growth g of PEEQ that solves `overstress = stiffness g + H (curve(peeq + g) - curve(peeq))`.
+        """The plastic multiplier g that solves `overstress = stiffness g + H (curve(peeq + g) - curve(peeq))`.
 
-        This is a scalar Newton iteration. Only a CPU stops it early: elsewhere the test would stall the device.
+        The default is a scalar Newton iteration.
+
+        Args:
+            overstress: The trial Mises stress less the flow stress, and zero where that is negative.
+            stiffness: The fall of the Mises stress for a unit of g, which is 3G + C.
+            H: The isotropic hardening modulus.
+            peeq: The equivalent plastic strain at the start of the step.
+
+        Returns:
+            The increment of the equivalent plastic strain.
         """
-        growth = overstress / (stiffness + H * self.slope(peeq))
+        multiplier = overstress / (stiffness + H * self.slope(peeq))
         target = overstress + H * self.curve(peeq)
         accuracy = torch.finfo(peeq.dtype).eps ** 0.7
         for _ in range(self.iterations):
-            reached = peeq + growth
-            change = (target - stiffness * growth - H * self.curve(reached)) / (stiffness + H * self.slope(reached))
-            growth = growth + change
-            if peeq.is_cpu and not (change.abs() > accuracy * reached).any():
+            after = peeq + multiplier
+            change = (target - stiffness * multiplier - H * self.curve(after)) / (stiffness + H * self.slope(after))
+            multiplier = multiplier + change
+            # Only a CPU stops early: elsewhere the test would stall the device.
+            if peeq.is_cpu and not (change.abs() > accuracy * after).any():
                 break
-        return torch.where(overstress > 0, growth.clamp(min=0), 0)
+        return torch.where(overstress > 0, multiplier.clamp(min=0), 0)
 
 
 @dataclass(frozen=True)
 class Linear(Hardening):
-    """`yield_stress + H peeq`."""
+    """Linear hardening: the flow stress is `yield_stress + H peeq`."""
 
     def curve(self, peeq: Tensor) -> Tensor:
         return peeq
@@ -64,7 +87,14 @@ class Linear(Hardening):
 
 @dataclass(frozen=True)
 class Saturating(Hardening):
-    """`yield_stress + H (1 - exp(-rate peeq))`."""
+    """Voce's hardening: the flow stress is `yield_stress + H (1 - exp(-rate peeq))`.
+
+    Attributes:
+        rate: How fast the flow stress saturates. It is dimensionless.
+
+    Raises:
+        InputError: If `rate` is not a positive number.
+    """
 
     rate: float = 1.0
 
@@ -74,7 +104,10 @@ class Saturating(Hardening):
 
     @property
     def iterations(self) -> int:
-        """Newton's method climbs a concave curve monotonically, in about 4 + ln(1 + H rate / 3G) iterations."""
+        """Newton's method climbs a concave curve monotonically, in about 4 + ln(1 + H rate / 3G) iterations.
+
+        This count holds for H up to 15 G. It is for float64, and float32 needs two fewer.
+        """
         return 4 + math.ceil(math.log1p(5 * self.rate))
 
     def curve(self, peeq: Tensor) -> Tensor:
@@ -84,12 +117,32 @@ class Saturating(Hardening):
         return self.rate * torch.exp(-self.rate * peeq)
 
     def integral(self, peeq: Tensor) -> Tensor:
-        return peeq - self.curve(peeq) / self.rate
+        return torch.sub(peeq, self.curve(peeq), alpha=1 / self.rate)
+
+    def flow(self, overstress: Tensor, stiffness: Tensor, H: Tensor, peeq: Tensor) -> Tensor:
+        """Newton's method in y = -rate g, on `overstress + (stiffness / rate) y + remaining (exp(y) - 1) = 0`."""
+        remaining, linear = H * torch.exp(-self.rate * peeq), stiffness / -self.rate
+        first_slope = linear - remaining
+        y = overstress / first_slope
+        for _ in range(self.iterations - (2 if peeq.dtype == torch.float32 else 0)):
+            decay = torch.expm1(y)
+            error = torch.addcmul(torch.addcmul(overstress, linear, y, value=-1), remaining, decay)
+            y = torch.addcdiv(y, error, torch.addcmul(first_slope, remaining, decay, value=-1))
+        return y / -self.rate
 
 
 @dataclass(frozen=True)
 class Tabulated(Hardening):
-    """Straight lines through `(peeq, stress)` pairs, constant past the last. It stands for `yield_stress` and `H`."""
+    """A flow stress that runs in straight lines through a table, and is constant past its end.
+
+    It takes the place of the material's `yield_stress` and `H`.
+
+    Attributes:
+        table: Pairs of equivalent plastic strain and flow stress. The first is (0, yield stress).
+
+    Raises:
+        InputError: If the strain does not rise down the table, or the stress falls.
+    """
 
     table: tuple[tuple[float, float], ...]
 
@@ -135,12 +188,12 @@ class Tabulated(Hardening):
 
     def flow(self, overstress: Tensor, stiffness: Tensor, H: Tensor, peeq: Tensor) -> Tensor:
         """Exact: each piece in turn takes up as much of the overstress as its remaining length allows."""
-        growth = torch.zeros_like(overstress)
+        multiplier = torch.zeros_like(overstress)
         for start, length, slope in self.segments:
             modulus = stiffness + H * slope
             part = torch.minimum(overstress / modulus, (start + length - peeq).clamp(0, length))
-            growth, overstress = growth + part, (overstress - part * modulus).clamp(min=0)
-        return growth + overstress / stiffness
+            multiplier, overstress = multiplier + part, (overstress - part * modulus).clamp(min=0)
+        return multiplier + overstress / stiffness
 
 
-LAWS: dict[str, type[Hardening]] = {"linear": Linear, "saturating": Saturating, "tabulated": Tabulated}
+CURVES: dict[str, type[Hardening]] = {"linear": Linear, "saturating": Saturating, "tabulated": Tabulated}

@@ -12,7 +12,7 @@ from torch import Tensor
 from plasolver.errors import InputError
 from plasolver.mechanics.elements import Element, Rule
 from plasolver.mechanics.mesh import Mesh
-from plasolver.mechanics.scatter import scatter_add
+from plasolver.scatter import scatter_add
 from plasolver.tensors import (
     Nodal,
     Scalars,
@@ -25,25 +25,27 @@ from plasolver.tensors import (
     trace,
 )
 
+MAX_PRODUCT_AT_ONCE = 2**20
+
 
 @dataclass(frozen=True, eq=False)
 class Basis(TensorGroup):
-    """Cells of every type share one array: spare corners have no gradient, and spare points no weight.
+    """Cells of every type share one array, in which padding nodes have no gradient and padding points no weight.
 
-    `shares` splits each cell equally among its nodes.
+    `node_weights` splits each cell equally among its nodes. `bbar` marks the B-bar cells, if there are any.
     """
 
     cells: Int[Tensor, "cell_node cell"]
     gradients: Float[Tensor, "cell_node dim point cell"]
     weights: Scalars
-    shares: Float[Tensor, "cell_node cell"]
+    node_weights: Float[Tensor, "cell_node cell"]
     nodes: int
     bbar: Bool[Tensor, " cell"] | None
 
     @classmethod
     def of(cls, mesh: Mesh, *, reduced: bool = False, bbar: bool = False, thickness: float = 1.0) -> "Basis":
-        corners, points = mesh.cells.shape[1], _most_points(mesh, reduced)
-        gradients = torch.zeros(corners, mesh.dim, points, len(mesh.cells), dtype=torch.float64)
+        cell_nodes, points = mesh.cells.shape[1], _most_points(mesh, reduced)
+        gradients = torch.zeros(cell_nodes, mesh.dim, points, len(mesh.cells), dtype=torch.float64)
         weights = torch.zeros(points, len(mesh.cells), dtype=torch.float64)
         for element, index, nodes in mesh.blocks():
             at, rule_weights = _rule(element, reduced)
@@ -57,9 +59,11 @@ class Basis(TensorGroup):
             gradients[: element.size, :, : len(at), index] = physical
             weights[: len(at), index] = thickness * determinant * torch.from_numpy(rule_weights)[:, None]
         cells = torch.from_numpy(mesh.cells.T.copy())
-        shares = (cells >= 0) / torch.from_numpy(mesh.sizes).double()
+        node_weights = (cells >= 0) / torch.from_numpy(mesh.sizes).double()
         averaged = torch.ones(len(mesh.cells), dtype=torch.bool) if bbar else None
-        return cls(torch.where(cells >= 0, cells, cells[0]), gradients, weights, shares, len(mesh.points), averaged)
+        return cls(
+            torch.where(cells >= 0, cells, cells[0]), gradients, weights, node_weights, len(mesh.points), averaged
+        )
 
     @classmethod
     def join(cls, parts: Sequence["Basis"]) -> "Basis":
@@ -69,7 +73,7 @@ class Basis(TensorGroup):
             join_last([part.cells + offset for part, offset in zip(parts, offsets, strict=True)]),
             join_last([part.gradients for part in parts]),
             join_last([part.weights for part in parts]),
-            join_last([part.shares for part in parts]),
+            join_last([part.node_weights for part in parts]),
             nodes,
             None if all(part.bbar is None for part in parts) else torch.cat([part.marked(part.bbar) for part in parts]),
         )
@@ -83,12 +87,9 @@ class Basis(TensorGroup):
         return torch.zeros_like(self.cells[0], dtype=torch.bool) if marks is None else marks
 
     def gradient(self, field: Nodal) -> Float[Tensor, "dim dim point cell"]:
-        """Gather `field` to the cells' corners, and weight it by the shape-function gradients."""
+        """Gather `field` to the cells' nodes, and weight it by the shape-function gradients."""
         gathered = field.T.gather(1, self.cells.flatten().expand(self.dim, -1)).unflatten(1, self.cells.shape)
-        gradient = gathered[:, 0, None, None] * self.gradients[0]
-        for corner in range(1, len(self.cells)):
-            gradient.addcmul_(gathered[:, corner, None, None], self.gradients[corner])
-        return gradient
+        return _sum_of_products(gathered.transpose(0, 1)[:, :, None, None], self.gradients[:, None])
 
     def strain(self, displacement: Nodal) -> Tensors:
         return self._average_dilatation(symmetric_part(self.gradient(displacement)))
@@ -96,7 +97,7 @@ class Basis(TensorGroup):
     def internal_force(self, stress: Tensors) -> Nodal:
         """The weak divergence of `stress`: the integral of B^T sigma, scatter-added to the nodes."""
         weighted = as_matrix(self._average_dilatation(stress) * self.weights)
-        forces = torch.stack([(weighted * gradient).sum((1, 2)) for gradient in self.gradients], 1)
+        forces = _sum_of_products(weighted.transpose(0, 1)[:, :, None], self.gradients.transpose(0, 1)[:, None]).sum(2)
         return scatter_add(forces.flatten(1), self.cells.flatten(), self.nodes).T.contiguous()
 
     def cell_integral(self, field: Float[Tensor, "*rest point cell"]) -> Float[Tensor, "*rest cell"]:
@@ -106,8 +107,8 @@ class Basis(TensorGroup):
         return self.cell_integral(field) / self.weights.sum(0)
 
     def project_to_nodes(self, field: Float[Tensor, "*rest point cell"]) -> Float[Tensor, "*rest node"]:
-        """Each cell's integral of `field`, shared among its nodes. Over `project_to_nodes` of one, it is a nodal mean."""
-        shared = self.cell_integral(field).unsqueeze(-2) * self.shares
+        """Each cell's integral of `field`, shared among its nodes. Divide by that of one for a nodal mean."""
+        shared = self.cell_integral(field).unsqueeze(-2) * self.node_weights
         return scatter_add(shared.flatten(-2), self.cells.flatten(), self.nodes)
 
     def _average_dilatation(self, tensor: Tensors) -> Tensors:
@@ -115,17 +116,27 @@ class Basis(TensorGroup):
         if self.bbar is None:
             return tensor
         dilatation = trace(tensor)
-        return add_spherical(tensor, (self.cell_mean(dilatation) - dilatation) * self.bbar / 3)
+        return add_spherical(tensor, (self.cell_mean(dilatation) - dilatation) * self.bbar, 1 / 3)
 
 
 def shape_values(mesh: Mesh, reduced: bool) -> Float[np.ndarray, "cell_node point cell"]:
-    """The shape functions at the points of `Basis.of(mesh)`. A spare point repeats the cell's last."""
+    """The shape functions at the points of `Basis.of(mesh)`. A padding point repeats the cell's last."""
     points = _most_points(mesh, reduced)
     table = np.zeros((mesh.cells.shape[1], points, mesh.cells.shape[1] + 1))
     for element, _, _ in mesh.blocks():
         values = element.values(_rule(element, reduced)[0]).T
         table[: element.size, :, element.size] = np.pad(values, ((0, 0), (0, points - values.shape[1])), "edge")
     return table[:, :, mesh.sizes]
+
+
+def _sum_of_products(first: Tensor, second: Tensor) -> Tensor:
+    """The sum over the first axis of `first * second`. A matrix product would be rounded where TF32 is on."""
+    if not first.is_cpu and len(first) > 2 and first[0].numel() < MAX_PRODUCT_AT_ONCE:
+        return (first * second).sum(0)  # fewer launches, for more memory
+    total = first[0] * second[0]
+    for left, right in zip(first[1:], second[1:], strict=True):
+        total.addcmul_(left, right)
+    return total
 
 
 def _rule(element: Element, reduced: bool) -> Rule:

@@ -1,4 +1,4 @@
-"""A discretised solid: a basis and the material at its points."""
+"""A discretised solid, which is a basis and the material at its points; and its state at the end of a step."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,10 +7,21 @@ import torch
 from jaxtyping import Bool, Float
 from torch import Tensor
 
-from plasolver.materials.j2 import Plasticity, Response, State
-from plasolver.materials.plane_stress import condensed, thickness_strain
+from plasolver.materials.law import MaterialField, State, Tangent
+from plasolver.materials.plane_stress import condensed, elastic_thickness_strain, with_thickness_strain
+from plasolver.materials.properties import Properties
 from plasolver.mechanics.basis import Basis
-from plasolver.tensors import Nodal, Scalars, TensorGroup, Tensors
+from plasolver.tensors import Nodal, TensorGroup, Tensors
+
+
+@dataclass(frozen=True, eq=False)
+class Step(TensorGroup):
+    """The body at the end of a step. `force` is the internal force."""
+
+    displacement: Nodal
+    force: Nodal
+    stress: Tensors
+    state: State
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,50 +29,56 @@ class Body(TensorGroup):
     """`plane_stress` marks the cells that are in plane stress, if there are any."""
 
     basis: Basis
-    material: Plasticity
+    material: MaterialField
     plane_stress: Bool[Tensor, " cell"] | None = None
 
     @classmethod
     def join(cls, parts: Sequence["Body"]) -> "Body":
         """Several bodies as one, so that a batch costs one pass however its meshes differ."""
-        thin = [part.basis.marked(part.plane_stress) for part in parts]
+        marks = [part.basis.marked(part.plane_stress) for part in parts]
         return cls(
             Basis.join([part.basis for part in parts]),
-            Plasticity.join([part.material for part in parts]),
-            None if all(part.plane_stress is None for part in parts) else torch.cat(thin),
+            MaterialField.join([part.material for part in parts]),
+            None if all(part.plane_stress is None for part in parts) else torch.cat(marks),
         )
 
-    def initial_state(self) -> State:
-        weights = self.basis.weights
-        return State(weights.new_zeros(2 * self.basis.dim, *weights.shape), torch.zeros_like(weights))
+    @property
+    def properties(self) -> Properties:
+        return self.material.properties
 
-    def respond(self, displacement: Nodal, state: State) -> Response:
-        """Stress and new state when one step takes the body from `state` to `displacement`."""
-        return self.material.update(self.full_strain(self.basis.strain(displacement), state), state)
+    def at_rest(self) -> Step:
+        """The body before any load."""
+        state = self.material.initial_state(2 * self.basis.dim)
+        zero = self.basis.weights.new_zeros(self.basis.nodes, self.basis.dim)
+        return Step(zero, zero, state["plastic_strain"], state)
 
-    def full_strain(self, strain: Tensors, state: State) -> Tensors:
-        """`strain` from the basis, with the zz strain of the cells in plane stress."""
+    def evaluate(self, displacement: Nodal, state: State) -> Step:
+        """The stress, state and internal force when one step takes the body from `state` to `displacement`."""
+        stress, after = self.material.update(self.strain(displacement, state), state)
+        return Step(displacement, self.basis.internal_force(stress), stress, after)
+
+    def strain(self, displacement: Nodal, state: State) -> Tensors:
+        """The total strain at the end of a step from `state`, with the zz strain of the cells in plane stress."""
+        strain = self.basis.strain(displacement)
         if self.plane_stress is None:
             return strain
-        return self._with_zz(strain, thickness_strain(self.material, strain, state))
+        return with_thickness_strain(self.material, strain, state, self.plane_stress)
 
-    def tangent(self, response: Response) -> Float[Tensor, "component component point cell"]:
-        tangent = self.material.tangent(response)
+    def tangent(self, displacement: Nodal, state: State) -> Tangent:
+        """The derivative of the stress of `evaluate` with respect to the strain of the basis."""
+        tangent = self.material.tangent(self.strain(displacement, state), state)
         return tangent if self.plane_stress is None else torch.where(self.plane_stress, condensed(tangent), tangent)
 
     def elastic_stress(self, strain: Tensors) -> Tensors:
-        material = self.material
         if self.plane_stress is not None:
-            strain = self._with_zz(
-                strain, -material.elastic_stress(strain)[2] / (material.bulk + 4 / 3 * material.shear)
-            )
-        return material.elastic_stress(strain)
+            strain = strain + elastic_thickness_strain(self.properties, strain, self.plane_stress)
+        return self.properties.elastic_stress(strain)
+
+    def elastic_force(self, displacement: Nodal) -> Nodal:
+        """The elastic stiffness times `displacement`."""
+        return self.basis.internal_force(self.elastic_stress(self.basis.strain(displacement)))
 
     def stiffness_diagonal(self) -> Float[Tensor, " node"]:
         """An estimate of the elastic stiffness of each node, the same in every direction."""
-        return self.basis.project_to_nodes(
-            (self.material.bulk + self.material.shear) * self.basis.gradients.square().sum((0, 1))
-        )
-
-    def _with_zz(self, strain: Tensors, added: Scalars) -> Tensors:
-        return torch.cat([strain[:2], strain[2:3] + added * self.basis.marked(self.plane_stress), strain[3:]])
+        modulus = self.properties.bulk + self.properties.shear
+        return self.basis.project_to_nodes(modulus * self.basis.gradients.square().sum((0, 1)))

@@ -18,8 +18,8 @@ from plasolver.mechanics.surface import surface_integrals
 class Loading:
     """At each step, prescribed displacement and external force are `factors[step]` times their patterns.
 
-    A channel is a history column that is in use, or the constant (named ""). `support_of` is the index of the first
-    boundary condition that prescribes an unknown, and -1 where the unknown is free.
+    There is a load pattern for each history column that is in use, and one for constant loads, named "".
+    `support_of` is the index of the first boundary condition that prescribes an unknown, and -1 where it is free.
     """
 
     patterns: tuple[str, ...]
@@ -49,16 +49,16 @@ class LoadingBuilder:
                 self._add_support(index, condition)
             elif isinstance(condition, Force):
                 nodes = select_nodes(self.mesh, condition.where)
-                for axis, (channel, density) in enumerate(self._vector(condition.force, "force")):
-                    self.force[channel][nodes, axis] += density[nodes]
+                for axis, (column, density) in enumerate(self._vector(condition.force, "force")):
+                    self.force[column][nodes, axis] += density[nodes]
             elif isinstance(condition, Pressure):
                 facets = select_facets(self.mesh, condition.where)
-                channel, density = self._value(condition.pressure)
-                self.force[channel] -= self.thickness * surface_integrals(self.mesh, facets, density)[1]
+                column, density = self._value(condition.pressure)
+                self.force[column] -= self.thickness * surface_integrals(self.mesh, facets, density)[1]
             else:
                 facets = select_facets(self.mesh, condition.where)
-                for axis, (channel, density) in enumerate(self._vector(condition.traction, "traction")):
-                    self.force[channel][:, axis] += self.thickness * surface_integrals(self.mesh, facets, density)[0]
+                for axis, (column, density) in enumerate(self._vector(condition.traction, "traction")):
+                    self.force[column][:, axis] += self.thickness * surface_integrals(self.mesh, facets, density)[0]
 
     def add_body_force(
         self,
@@ -68,9 +68,9 @@ class LoadingBuilder:
     ) -> None:
         cells = np.where(self.mesh.cells >= 0, self.mesh.cells, self.mesh.cells[:, :1]).T
         with located("body_force"):
-            for axis, (channel, density) in enumerate(self._vector(vector, "it")):
+            for axis, (column, density) in enumerate(self._vector(vector, "it")):
                 at_points = np.einsum("aqc,ac->qc", shapes, density[cells]) * weights
-                np.add.at(self.force[channel][:, axis], cells, np.einsum("aqc,qc->ac", shapes, at_points))
+                np.add.at(self.force[column][:, axis], cells, np.einsum("aqc,qc->ac", shapes, at_points))
 
     def finish(self, substeps: int) -> Loading:
         """Each row is reached in `substeps` equal increments. Beside a history, constants act in full at once."""
@@ -86,8 +86,8 @@ class LoadingBuilder:
             raise InputError("boundary: a field that a condition uses is NaN or infinite on its nodes. Mend the field.")
         return Loading(patterns, factors, displacement, force, self.support_of)
 
-    def _is_used(self, channel: str) -> bool:
-        return any(channel in part and part[channel].any() for part in (self.displacement, self.force))
+    def _is_used(self, column: str) -> bool:
+        return any(column in part and part[column].any() for part in (self.displacement, self.force))
 
     def _add_support(self, index: int, support: Displacement) -> None:
         values = (support.ux, support.uy, support.uz)
@@ -98,17 +98,17 @@ class LoadingBuilder:
         nodes = select_nodes(self.mesh, support.where)
         for axis, value in enumerate(values):
             if value is not None:
-                channel, density = self._value(value)
+                column, density = self._value(value)
                 taken = self.support_of[nodes, axis] >= 0
-                self._check_agreement(nodes[taken], axis, channel, density)
-                self.displacement[channel][nodes[~taken], axis] = density[nodes[~taken]]
+                self._check_agreement(nodes[taken], axis, column, density)
+                self.displacement[column][nodes[~taken], axis] = density[nodes[~taken]]
                 self.support_of[nodes[~taken], axis] = index
 
-    def _check_agreement(self, nodes: np.ndarray, axis: int, channel: str, density: np.ndarray) -> None:
-        new = np.outer(self.columns[channel], density[nodes])
+    def _check_agreement(self, nodes: np.ndarray, axis: int, column: str, density: np.ndarray) -> None:
+        new = np.outer(self.columns[column], density[nodes])
         terms = (np.outer(self.columns[name], pattern[nodes, axis]) for name, pattern in self.displacement.items())
         old = sum(terms, np.zeros_like(new))
-        size = np.abs(self.columns[channel]).max() * np.nanmax(np.abs(density))
+        size = np.abs(self.columns[column]).max() * np.nanmax(np.abs(density))
         if (differs := np.abs(new - old) > 1e-9 * size).any():
             row, at = np.argwhere(differs)[0]
             raise InputError(
@@ -122,18 +122,18 @@ class LoadingBuilder:
         return [self._value(component) for component in vector]
 
     def _value(self, value: Value) -> tuple[str, Float[np.ndarray, " node"]]:
-        """The channel that scales `value`, and its pattern."""
+        """The history column that scales `value`, and its value at each node for a unit of that column."""
         value = value if isinstance(value, Scaled) else Scaled(times=value)
         density = value.factor * (np.ones(len(self.mesh.points)) if value.field is None else self._field(value.field))
         if not isinstance(value.times, str):
             if not np.isfinite(value.times):
                 raise InputError(f"a value is {'NaN' if np.isnan(value.times) else 'infinite'}. Give a finite number.")
             return "", value.times * density
-        column = match_name(value.times, self.history)
-        if column is None:
+        name = match_name(value.times, self.history)
+        if name is None:
             hint = suggest(value.times, self.history, "Its columns")
             raise InputError(f'"{value.times}" is neither a number nor a column of the history. {hint}')
-        return column, density
+        return name, density
 
     def _field(self, wanted: str) -> Float[np.ndarray, " node"]:
         name = match_name(wanted, self.mesh.node_fields)

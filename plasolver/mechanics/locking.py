@@ -22,7 +22,7 @@ REMEDIES = {
 
 def locking_advice(solution: Solution) -> list[str]:
     """A warning for each cell type that locks, if enough of it is incompressible or flows with little hardening."""
-    problem, material, basis = solution.problem, solution.problem.body.material, solution.problem.body.basis
+    problem, material, basis = solution.problem, solution.problem.body.properties, solution.problem.body.basis
     if problem.analysis == "plane_stress":
         return ["nothing locks in plane stress, so `element: bbar` runs as `standard`."] * (problem.element == "bbar")
     if not len(solution.peeq) or np.ptp(solution.stress[-1], axis=0).max() <= UNIFORM * solution.mises.max():

@@ -1,6 +1,7 @@
 """A material as a user states it, and its values at the integration points."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +10,9 @@ from jaxtyping import Float
 
 from plasolver.errors import InputError, located, suggest
 from plasolver.materials.hardening import Hardening, Linear, Tabulated
-from plasolver.materials.j2 import Plasticity
+from plasolver.materials.j2 import J2
+from plasolver.materials.law import COMMON_STATE, Law, MaterialField
+from plasolver.materials.properties import Properties, join_choices
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.selection import Where, match_name, select_cells
 
@@ -20,10 +23,20 @@ NEVER_YIELDS = 1e6
 
 @dataclass(frozen=True, eq=False)
 class Material:
-    """Each parameter is a number, or the name of a node or cell field of the mesh.
+    """An elastoplastic material, and the cells that are made of it.
 
-    `H` and `C` are the isotropic and kinematic moduli. A `Tabulated` law takes the place of `yield_stress` and `H`.
-    An infinite `yield_stress` makes the material elastic. `where` names its cells; by default it has them all.
+    Each of the first five parameters is a number, or the name of a node field or cell field of the mesh. Use any
+    consistent units. The values are checked when the problem is.
+
+    Attributes:
+        E: Young's modulus, in units of stress.
+        nu: Poisson's ratio, above -1 and below 0.5.
+        yield_stress: The initial yield stress. Infinity makes the material elastic.
+        H: The isotropic hardening modulus, in units of stress.
+        C: The kinematic hardening modulus, in units of stress. The backstress is 2/3 C times the plastic strain.
+        hardening: The isotropic hardening curve. A `Tabulated` one takes the place of `yield_stress` and `H`.
+        where: The name of a cell set, or the indices of cells. By default the material has all cells.
+        law: The constitutive law. The default is von Mises plasticity.
     """
 
     E: float | str
@@ -33,8 +46,15 @@ class Material:
     C: float | str = 0.0
     hardening: Hardening = field(default_factory=Linear)
     where: Where | None = None
+    law: Law = field(default_factory=J2)
 
     def parameters(self) -> dict[str, float | str]:
+        """The five parameters by name, with those that a hardening table stands for filled in.
+
+        Raises:
+            InputError: If the yield stress is missing or given twice, or `hardening` or `law` is of the wrong kind.
+        """
+        _check_law(self.law)
         values = {name: getattr(self, name) for name in PARAMETERS}
         if not isinstance(self.hardening, Hardening):
             raise InputError(
@@ -51,9 +71,9 @@ class Material:
         return values | {"yield_stress": self.hardening.table[0][1], "H": 1.0}
 
 
-def plasticity_of(
+def material_field(
     mesh: Mesh, materials: Sequence[Material], shapes: Float[np.ndarray, "cell_node point cell"]
-) -> Plasticity:
+) -> MaterialField:
     """Interpolate each parameter to the points by the shape functions, and only then form the moduli."""
     values = {name: np.zeros(shapes.shape[1:]) for name in PARAMETERS}
     owner = np.full(len(mesh.cells), -1)
@@ -73,10 +93,26 @@ def plasticity_of(
         remedy = f"Add one for: {', '.join(sets)}." if sets else "Add one whose `where` covers the rest."
         raise InputError(f"material: none is given for {mesh.name_cells(owner < 0)}. {remedy}")
     E, nu, yield_stress, H, C = (torch.from_numpy(values[name]) for name in PARAMETERS)
-    laws = tuple(dict.fromkeys(material.hardening for material in materials))
-    law_of = torch.tensor([laws.index(material.hardening) for material in materials])[owner]
-    bulk, shear = E / (3 - 6 * nu), E / (2 + 2 * nu)
-    return Plasticity(bulk, shear, torch.minimum(yield_stress, NEVER_YIELDS * E), H, C, laws, law_of)
+    owners = torch.from_numpy(owner)
+    curves = join_choices([([material.hardening for material in materials], owners)])
+    bulk, shear, yield_stress = E / (3 - 6 * nu), E / (2 + 2 * nu), torch.minimum(yield_stress, NEVER_YIELDS * E)
+    laws = join_choices([([material.law for material in materials], owners)])
+    result = MaterialField(Properties(bulk, shear, yield_stress, H, C, *curves), *laws)
+    for name, kind in {item for law in result.laws for item in law.extra_state.items()}:
+        if result.extra_state[name] != kind:
+            raise InputError(f'material: "{name}" is a scalar in one law and a tensor in another. Rename one.')
+    return result
+
+
+def _check_law(law: Law) -> None:
+    if not isinstance(law, Law) or not isinstance(law, Hashable):
+        raise InputError(f"law must be an instance of a frozen dataclass that derives from plasolver.Law, not {law!r}.")
+    for name, kind in law.extra_state.items():
+        if kind not in ("scalar", "tensor") or name in COMMON_STATE or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
+            raise InputError(
+                f'{type(law).__name__}.extra_state: {name!r}: {kind!r} will not do. Give "scalar" or "tensor", under a '
+                "name of letters, digits and underscores other than plastic_strain and peeq."
+            )
 
 
 def _at_points(mesh: Mesh, value: float | str, shapes: np.ndarray, cells: np.ndarray) -> np.ndarray:
@@ -95,8 +131,8 @@ def _at_points(mesh: Mesh, value: float | str, shapes: np.ndarray, cells: np.nda
         raise InputError(f'the field "{name}" has shape {data.shape}; it needs {count} numbers, one to an entry.')
     if name in mesh.cell_fields:
         return data.ravel()[cells]
-    corners = np.where(mesh.cells[cells] >= 0, data.ravel()[mesh.cells[cells]], 0)
-    return np.einsum("aqc,ca->qc", shapes[:, :, cells], corners)
+    nodal = np.where(mesh.cells[cells] >= 0, data.ravel()[mesh.cells[cells]], 0)
+    return np.einsum("aqc,ca->qc", shapes[:, :, cells], nodal)
 
 
 def _checked(name: str, values: np.ndarray) -> np.ndarray:

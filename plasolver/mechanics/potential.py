@@ -6,38 +6,35 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
-from plasolver.materials.j2 import Response, State
-from plasolver.mechanics.body import Body
-from plasolver.mechanics.solution import Step
-from plasolver.tensors import Nodal, contract, deviator, trace
+from plasolver.materials.law import State
+from plasolver.mechanics.body import Body, Step
+from plasolver.tensors import Nodal, add_spherical, contract, trace
 
 
 class Energies(NamedTuple):
-    """The four terms: the first three for each cell, the last for each node."""
+    """We, Wp and Wh for each cell, and Wext for each node."""
 
-    elastic: Float[Tensor, " cell"]
-    plastic: Float[Tensor, " cell"]
-    hardening: Float[Tensor, " cell"]
+    internal: Float[Tensor, "3 cell"]
     external: Float[Tensor, " node"]
 
     def total(self) -> Tensor:
-        return self.elastic.sum() + self.plastic.sum() + self.hardening.sum() - self.external.sum()
+        return self.internal.sum() - self.external.sum()
 
 
-def energies(body: Body, before: State, response: Response | Step, displacement: Nodal, force: Nodal) -> Energies:
-    """The terms of the step from `before` to `response`.
+def energies(body: Body, before: State, step: Step, external_force: Nodal) -> Energies:
+    """The terms of the potential for the step from the state `before` to `step`.
 
-    We is the elastic energy, and Wp the work of the final stress on the plastic increment. Wh is the stored energy,
-    less the work of the final hardening forces on their increments. For linear hardening that is the paper's Wh.
-    Written so, it divides by neither H nor C, and gives the residual as its gradient for a curved law too.
+    We is the elastic energy, and Wp is the work of the final stress on the increment of plastic strain. Wh is the
+    law's own term, and zero if it has none.
     """
-    material, stress, after = body.material, response.stress, response.state
-    shearing, flow = deviator(stress), after.plastic_strain - before.plastic_strain
-    elastic = trace(stress).square() / (18 * material.bulk) + contract(shearing, shearing) / (4 * material.shear)
-    isotropic_work = (material.radius(after.peeq) - material.yield_stress) * (after.peeq - before.peeq)
-    hardening = material.stored_energy(after) - isotropic_work - contract(material.backstress(after), flow)
-    per_cell = body.basis.cell_integral(torch.stack([elastic, contract(stress, flow), hardening]))
-    return Energies(per_cell[0], per_cell[1], per_cell[2], (force * displacement).sum(1))
+    properties, stress, pressure = body.properties, step.stress, trace(step.stress)
+    shearing = add_spherical(stress, pressure, -1 / 3)
+    volumetric = pressure.square() / (18 * properties.bulk)
+    elastic = torch.addcdiv(volumetric, contract(shearing, shearing), properties.shear, value=1 / 4)
+    plastic = contract(stress, step.state["plastic_strain"] - before["plastic_strain"])
+    hardening = body.material.hardening_potential(before, step.state)
+    densities = torch.stack([elastic, plastic, torch.zeros_like(plastic) if hardening is None else hardening])
+    return Energies(body.basis.cell_integral(densities), (external_force * step.displacement).sum(1))
 
 
 def with_gradient(value: Tensor, displacement: Nodal, residual: Nodal) -> Tensor:

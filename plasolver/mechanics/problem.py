@@ -13,7 +13,7 @@ from plasolver.mechanics.basis import Basis, shape_values
 from plasolver.mechanics.body import Body
 from plasolver.mechanics.conditions import Condition, Value
 from plasolver.mechanics.loading import Loading, LoadingBuilder
-from plasolver.mechanics.material import Material, plasticity_of
+from plasolver.mechanics.material import Material, material_field
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.restraint import check_restraint
 
@@ -78,7 +78,7 @@ class Problem:
             basis = Basis.of(
                 self.mesh, reduced=reduced, bbar=self.element == "bbar" and not thin, thickness=self.thickness
             )
-        material = plasticity_of(self.mesh, self.materials, shape_values(self.mesh, reduced))
+        material = material_field(self.mesh, self.materials, shape_values(self.mesh, reduced))
         return Body(basis, material, ~basis.marked(None) if thin else None)
 
     @cached_property

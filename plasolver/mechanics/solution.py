@@ -2,41 +2,44 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
 
 import numpy as np
-import torch
 from jaxtyping import Float
 
-from plasolver.materials.j2 import State
-from plasolver.mechanics.body import Body
+from plasolver.mechanics.body import Body, Step
 from plasolver.mechanics.problem import Problem
-from plasolver.tensors import Nodal, TensorGroup, Tensors, mises, plain_components
+from plasolver.tensors import Nodal, mises, plain_components
 
-
-@dataclass(frozen=True, eq=False)
-class Step(TensorGroup):
-    """The body at the end of a step. `force` is the internal force."""
-
-    displacement: Nodal
-    force: Nodal
-    stress: Tensors
-    state: State
-
-    @classmethod
-    def reach(cls, body: Body, displacement: Nodal, state: State) -> "Step":
-        response = body.respond(displacement, state)
-        return cls(displacement, body.basis.internal_force(response.stress), response.stress, response.state)
-
-    @classmethod
-    def at_rest(cls, body: Body) -> "Step":
-        state = body.initial_state()
-        zero = state.peeq.new_zeros(body.basis.nodes, body.basis.dim)
-        return cls(zero, zero, state.plastic_strain, state)
+Row = dict[str, np.ndarray]
+# The fields that every solution has. Results are stored under these names.
+FIELDS = {
+    "displacement": "nodal",
+    "force": "nodal",
+    "stress": "tensor",
+    "mises": "scalar",
+    "peeq": "scalar",
+    "backstress_mises": "scalar",
+}
+STATE = "state/"
 
 
 @dataclass(frozen=True)
 class Summary:
-    """How a solve went. docs/results.md defines the fields."""
+    """How a solve went.
+
+    Attributes:
+        method: The name of the method.
+        converged: Whether every row of the history was completed.
+        steps: The number of completed rows.
+        iterations: Newton or L-BFGS iterations, over all steps.
+        back_substitutions: Solves with a factorised matrix.
+        seconds: The time of set-up and solution, without loading the kernels and without the error estimate.
+        residual: The largest relative residual at the end of a step.
+        estimated_error: The estimated relative error of the Mises stress, for the method `operator`.
+        warnings: What you should know about the answer.
+    """
 
     method: str = "fem"
     converged: bool = True
@@ -51,7 +54,23 @@ class Summary:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Fields for each completed row of the history. A cell's value is the volume average of its points' values."""
+    """The fields at each completed row of the history, as NumPy arrays in the problem's units.
+
+    A cell's value is the volume average over its integration points. Tensors have the components xx, yy, zz, xy, and
+    in 3D then yz, xz.
+
+    Attributes:
+        problem: The problem that was solved.
+        displacement: Shape (step, node, dim).
+        force: The internal force, shape (step, node, dim). At a support with no load on it, that is the reaction.
+        stress: Shape (step, cell, component).
+        mises: The von Mises stress, shape (step, cell).
+        peeq: The equivalent plastic strain, shape (step, cell).
+        backstress_mises: The von Mises equivalent of the backstress, shape (step, cell).
+        summary: How the solve went.
+        state: The variables that a `Law` declares in `extra_state`, by name. A scalar has the shape (step, cell), and
+            a tensor has the shape (step, cell, component).
+    """
 
     problem: Problem
     displacement: Float[np.ndarray, "step node dim"]
@@ -61,28 +80,40 @@ class Solution:
     peeq: Float[np.ndarray, "step cell"]
     backstress_mises: Float[np.ndarray, "step cell"]
     summary: Summary = field(default_factory=Summary)
+    state: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def record(cls, problem: Problem, steps: Iterable[Step]) -> "Solution":
-        """Keep the steps that end a row. There may be fewer of them than the history has rows."""
-        nodes, cells = problem.mesh.points.shape, (len(problem.mesh.cells),)
-        shapes = (nodes, nodes, (*cells, 2 * problem.mesh.dim), cells, cells, cells)
-        arrays, rows = [np.empty((problem.rows, *shape)) for shape in shapes], 0
-        for count, step in enumerate(steps, 1):
-            if count % problem.substeps == 0:
-                for array, values in zip(arrays, _fields(problem.body, step.to("cpu")), strict=True):
-                    array[rows] = values.numpy()
-                rows += 1
-        displacement, force, stress, mises, peeq, backstress = (array[:rows] for array in arrays)
-        return cls(problem, displacement, force, stress, mises, peeq, backstress)
+        """The solution of `problem` that these `steps` of a solver make. They may stop before the history ends."""
+        return cls.collect(problem, rows_of(problem, steps))
+
+    @classmethod
+    def collect(cls, problem: Problem, rows: Iterable[Row]) -> "Solution":
+        """The solution of `problem` that has these `rows`, in the form that `Solution.rows` gives them."""
+        arrays = {name: np.empty((problem.rows, *sizes.values())) for name, sizes in field_axes(problem).items()}
+        count = 0
+        for count, row in enumerate(rows, 1):
+            for name, array in arrays.items():
+                array[count - 1] = row[name]
+        fields: Any = {name: arrays.pop(name)[:count] for name in FIELDS}
+        return cls(problem, **fields, state={name.removeprefix(STATE): array[:count] for name, array in arrays.items()})
+
+    def rows(self) -> Iterator[Row]:
+        """For each completed row of the history, its fields by name. Those of `state` are named `state/NAME`."""
+        arrays = {name: getattr(self, name) for name in FIELDS} | {STATE + n: array for n, array in self.state.items()}
+        return ({name: array[row] for name, array in arrays.items()} for row in range(len(self.displacement)))
 
     @property
     def points(self) -> Float[np.ndarray, "node dim"]:
+        """The undeformed positions of the nodes, shape (node, dim)."""
         return self.problem.mesh.points
 
     @property
     def reactions(self) -> dict[int, Float[np.ndarray, "step dim"]]:
-        """The total force from each support, by its index in `boundary`. A shared unknown counts for the first."""
+        """The total force of each support, by its index in `boundary`, shape (step, dim).
+
+        An unknown that two supports prescribe counts for the first.
+        """
         loading, substeps = self.problem.loading, self.problem.substeps
         factors = loading.factors[substeps - 1 :: substeps][: len(self.force)]
         totals = {}
@@ -95,14 +126,35 @@ class Solution:
 
 def replay(body: Body, displacements: Iterable[Nodal]) -> Iterator[Step]:
     """The steps that lead through `displacements`: stress and state follow from them alone."""
-    step = Step.at_rest(body)
+    step = body.at_rest()
     for displacement in displacements:
-        step = Step.evaluate(body, displacement, step.state)
+        step = body.evaluate(displacement, step.state)
         yield step
 
 
-def _fields(body: Body, step: Step) -> tuple[torch.Tensor, ...]:
-    mean = body.basis.cell_mean
-    stress = plain_components(mean(step.stress)).T
-    backstress = mises(body.material.backstress(step.state))
-    return step.displacement, step.force, stress, mean(mises(step.stress)), mean(step.state.peeq), mean(backstress)
+def field_axes(problem: Problem) -> dict[str, dict[str, int]]:
+    """For each field of a row, the names and sizes of its axes."""
+    mesh, extra = problem.mesh, problem.body.material.extra_state
+    axes = {
+        "nodal": {"node": len(mesh.points), "dim": mesh.dim},
+        "scalar": {"cell": len(mesh.cells)},
+        "tensor": {"cell": len(mesh.cells), "component": 2 * mesh.dim},
+    }
+    return {name: axes[kind] for name, kind in (FIELDS | {STATE + own: kind for own, kind in extra.items()}).items()}
+
+
+def rows_of(problem: Problem, steps: Iterable[Step]) -> Iterator[Row]:
+    """The fields of those `steps` that end a row of the history."""
+    body = problem.body
+    for step in islice(steps, problem.substeps - 1, None, problem.substeps):
+        at_points = {
+            "stress": step.stress,
+            "mises": mises(step.stress),
+            "peeq": step.state["peeq"],
+            "backstress_mises": mises(body.material.backstress(step.state)),
+            **{STATE + name: step.state[name] for name in body.material.extra_state},
+        }
+        means = {name: body.basis.cell_mean(values) for name, values in at_points.items()}
+        cells = {name: mean if mean.ndim == 1 else plain_components(mean).T for name, mean in means.items()}
+        fields = {"displacement": step.displacement, "force": step.force, **cells}
+        yield {name: values.numpy() for name, values in fields.items()}

@@ -1,12 +1,11 @@
 """The deep energy method: for one problem, a network of position minimises each step's potential, by L-BFGS.
 
 The network gives the step's increment, u = u_before + lift increment + size x distance x network(x). The potential is
-that of the whole displacement, so a step also mends what earlier steps have left, and errors do not pile up.
+that of the whole displacement, so a step also corrects what earlier steps have left, and errors do not pile up.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import torch
@@ -14,38 +13,39 @@ from jaxtyping import Float
 from torch import Tensor, nn
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
-from plasolver.materials.j2 import State
-from plasolver.mechanics.body import Body
+from plasolver.errors import InputError
+from plasolver.materials.law import State
+from plasolver.mechanics.body import Body, Step
 from plasolver.mechanics.potential import energies
 from plasolver.mechanics.problem import Problem
-from plasolver.mechanics.solution import Step
 from plasolver.methods.lbfgs import LBFGS, Weights
+from plasolver.methods.method import Assessment
+from plasolver.networks.mlp import mlp
 from plasolver.operators.batch import Batch, unit_positions
 from plasolver.operators.direct.lift import lift_and_distance
-from plasolver.solvers.system import WorkCounts
+from plasolver.solvers.system import System, WorkCounts
 from plasolver.tensors import Nodal
 
-WIDTHS = (40, 80, 160, 80, 40)
+LARGE_RESIDUAL = 0.05
 ITERATIONS = 100
 # A step in a new direction of load starts from a poor guess, and may take this many times the iterations.
-TURN_ALLOWANCE = 3
+REVERSAL_ALLOWANCE = 3
 MEMORY = 200
-# The network's field is scaled by at least this share of the largest increment, so that it can mend in any step.
+# The network's field is scaled by at least this fraction of the largest increment, so that it can correct in any step.
 MIN_SIZE = 0.1
 
 
-def mlp(dim: int, seed: int) -> nn.Sequential:
-    """Its output starts at zero. The caller's random state is left as it was."""
-    with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(seed)
-        hidden, head = [nn.Linear(*pair) for pair in pairwise((dim, *WIDTHS))], nn.Linear(WIDTHS[-1], dim)
-        for layer in hidden:
-            nn.init.xavier_normal_(layer.weight, gain=nn.init.calculate_gain("tanh"))
-        nn.init.normal_(hidden[0].weight, std=1.5)
-        nn.init.normal_(hidden[0].bias)
-    nn.init.zeros_(head.weight)
-    nn.init.zeros_(head.bias)
-    return nn.Sequential(*(part for layer in hidden for part in (layer, nn.Tanh())), head)
+@dataclass(frozen=True)
+class DeepEnergy:
+    def steps(self, problem: Problem, system: System) -> Iterator[Step]:
+        rest = problem.body.at_rest().state
+        if problem.body.material.hardening_potential(rest, rest) is None:
+            raise InputError("method: dem minimises the potential, and the law has no `hardening_potential`. Use fem.")
+        return deep_energy_steps(problem, system.work)
+
+    def assess(self, problem: Problem, residual: float) -> Assessment:
+        warning = f"the residual is large, {residual:.1e}, so the answer is far from equilibrium. Use the method fem."
+        return Assessment([warning] * (residual > LARGE_RESIDUAL))
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class StepPotential:
     network: nn.Module
     positions: Float[Tensor, "node dim"]
     base: Nodal
-    reach: Nodal
+    distance: Nodal
     body: Body
     state: State
     force: Nodal
@@ -63,15 +63,14 @@ class StepPotential:
 
     def displacement(self, weights: Weights) -> Nodal:
         vector_to_parameters(weights, self.network.parameters())
-        return (self.base + self.reach * self.network(self.positions)).contiguous()
+        return (self.base + self.distance * self.network(self.positions)).contiguous()
 
     @torch.enable_grad()
     def __call__(self, weights: Weights) -> tuple[float, Weights]:
         """The value and the gradient, which is the residual carried back through the network."""
         displacement = self.displacement(weights)
-        response = self.body.respond(displacement.detach(), self.state)
-        value = energies(self.body, self.state, response, displacement.detach(), self.force).total()
-        residual = self.body.basis.internal_force(response.stress) - self.force
+        step = self.body.evaluate(displacement.detach(), self.state)
+        value, residual = energies(self.body, self.state, step, self.force).total(), step.force - self.force
         gradients = torch.autograd.grad(displacement, list(self.network.parameters()), residual / self.unit)
         return float(value) / self.unit, torch.cat([gradient.flatten() for gradient in gradients])
 
@@ -85,19 +84,19 @@ def deep_energy_steps(
     positions, shape = (2 * unit_positions(problem.mesh).T - 1).float(), distance / (float(distance.max()) or 1)
     increments = torch.from_numpy(np.diff(problem.loading.factors, axis=0, prepend=0))
     weights = parameters_to_vector(network.parameters()).detach()
-    optimiser, step = LBFGS(len(weights), MEMORY), Step.at_rest(batch.body)
-    for index, (size, goes_on) in enumerate(_sizes(increments * _channel_sizes(batch))):
+    optimiser, step = LBFGS(len(weights), MEMORY), batch.body.at_rest()
+    for index, (size, continues) in enumerate(_sizes(increments * _pattern_sizes(batch))):
         base = step.displacement + torch.tensordot(increments[index], lift, 1)
         force, unit = batch.external_force(index), float(batch.shear * batch.volume * (size / batch.extent) ** 2)
         potential = StepPotential(network, positions, base, size * shape, batch.body, step.state, force, unit)
-        weights, taken = optimiser.minimise(potential, weights, iterations * (1 if goes_on else TURN_ALLOWANCE))
+        weights, taken = optimiser.minimise(potential, weights, iterations * (1 if continues else REVERSAL_ALLOWANCE))
         work.iterations += taken
-        step = Step.evaluate(batch.body, potential.displacement(weights).detach(), step.state)
+        step = batch.body.evaluate(potential.displacement(weights).detach(), step.state)
         yield step
 
 
-def _channel_sizes(batch: Batch) -> Float[Tensor, " pattern"]:
-    """Roughly how far a unit of each channel moves the body, so that loads in any units compare."""
+def _pattern_sizes(batch: Batch) -> Float[Tensor, " pattern"]:
+    """Roughly how far a unit of each load pattern moves the body, so that loads in any units compare."""
     stretch = batch.forces.abs().sum((1, 2)) * batch.extent**2 / (2 * batch.shear * batch.volume)
     return batch.prescribed.abs().amax((1, 2)) + stretch
 

@@ -17,18 +17,18 @@ MAX_TRIALS = 12
 
 
 class LBFGS:
-    """`order` lists the rows of `moves` and `changes` that are in use, the oldest first."""
+    """`order` lists the rows of `increments` and `changes` that are in use, the oldest first."""
 
     def __init__(self, size: int, memory: int) -> None:
-        self.moves, self.changes = torch.zeros(2, memory, size)
+        self.increments, self.changes = torch.zeros(2, memory, size)
         self.products = torch.zeros(memory, memory, dtype=torch.float64)
         self.order: list[int] = []
         self.scale = 1.0
 
-    def minimise(self, objective: Objective, weights: Weights, most: int) -> tuple[Weights, int]:
-        """The weights after `most` iterations, or once no step lowers the value; and the iterations taken."""
+    def minimise(self, objective: Objective, weights: Weights, max_iterations: int) -> tuple[Weights, int]:
+        """The weights after `max_iterations` iterations, or once no step lowers the value; and the iterations taken."""
         value, gradient = objective(weights)
-        for done in range(most):
+        for done in range(max_iterations):
             found = _backtrack(objective, weights, value, gradient, self._direction(gradient))
             if found is None and not self.order:
                 return weights, done
@@ -37,26 +37,26 @@ class LBFGS:
                 continue
             self._remember(found[0] - weights, found[2] - gradient)
             weights, value, gradient = found
-        return weights, most
+        return weights, max_iterations
 
     def _direction(self, gradient: Weights) -> Weights:
         if not self.order:
             return -0.1 * gradient / gradient.norm().clamp(min=1e-30)
-        order, shares = torch.tensor(self.order), gradient.new_zeros(len(self.moves))
+        order, alphas = torch.tensor(self.order), gradient.new_zeros(len(self.increments))
         upper = self.products[order][:, order].triu()
-        first = torch.linalg.solve_triangular(upper, (self.moves @ gradient)[order, None].double(), upper=True)
-        direction = self.scale * (gradient - shares.index_put((order,), first[:, 0].float()) @ self.changes)
+        first = torch.linalg.solve_triangular(upper, (self.increments @ gradient)[order, None].double(), upper=True)
+        direction = self.scale * (gradient - alphas.index_put((order,), first[:, 0].float()) @ self.changes)
         right = upper.diagonal()[:, None] * first - (self.changes @ direction)[order, None]
         second = torch.linalg.solve_triangular(upper.T, right, upper=False)
-        return -(direction + shares.index_put((order,), second[:, 0].float()) @ self.moves)
+        return -(direction + alphas.index_put((order,), second[:, 0].float()) @ self.increments)
 
-    def _remember(self, move: Weights, change: Weights) -> None:
-        curvature = float(move @ change)
-        if curvature > 1e-6 * float(move.norm() * change.norm()):
-            row = self.order.pop(0) if len(self.order) == len(self.moves) else len(self.order)
+    def _remember(self, increment: Weights, change: Weights) -> None:
+        curvature = float(increment @ change)
+        if curvature > 1e-6 * float(increment.norm() * change.norm()):
+            row = self.order.pop(0) if len(self.order) == len(self.increments) else len(self.order)
             self.order.append(row)
-            self.moves[row], self.changes[row] = move / curvature**0.5, change / curvature**0.5
-            self.products[:, row] = self.moves @ self.changes[row]
+            self.increments[row], self.changes[row] = increment / curvature**0.5, change / curvature**0.5
+            self.products[:, row] = self.increments @ self.changes[row]
             self.scale = curvature / float(change @ change)
 
 

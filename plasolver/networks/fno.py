@@ -13,8 +13,8 @@ from torch.nn import functional
 
 from plasolver.devices import autocast
 from plasolver.errors import InputError
-from plasolver.mechanics.scatter import scatter_add
 from plasolver.networks.point_cloud import PointCloud
+from plasolver.scatter import scatter_add
 
 Grids = Float[Tensor, "problem channel x y"]
 # In mean spacings of the points.

@@ -8,10 +8,13 @@ from torch import Tensor
 
 
 class PointCloud(NamedTuple):
-    """The points of several problems, one problem after another, `counts` of each.
+    """The points of several problems, one problem after another.
 
-    `positions` run from 0 to 1 across each problem's bounding box. `weights` are the points' shares of the volume,
-    scaled to a mean of one.
+    Attributes:
+        inputs: The dimensionless features, shape (point, input).
+        positions: From 0 to 1 across each problem's bounding box, shape (point, dim).
+        weights: The volume of each point, scaled to a mean of one, shape (point,).
+        counts: The number of points of each problem.
     """
 
     inputs: Float[Tensor, "point input"]

@@ -1,4 +1,4 @@
-"""What every kind of operator does with its network."""
+"""An ansatz says how the outputs of a network become the displacement of the next step."""
 
 from collections.abc import Hashable
 from typing import NamedTuple, Protocol
@@ -6,20 +6,22 @@ from typing import NamedTuple, Protocol
 import torch
 from torch import Tensor
 
+from plasolver.mechanics.body import Step
 from plasolver.mechanics.problem import Problem
-from plasolver.mechanics.solution import Step
 from plasolver.networks.point_cloud import Network
 from plasolver.operators.batch import Batch, RolloutState
 from plasolver.tensors import Nodal
 
-# A correction is shortened only if the minimum along it comes before this share of it.
+# A correction is shortened only if the minimum along it comes before this fraction of its length.
 TOLERATED_OVERSHOOT = 0.8
 
 
 class Prediction(NamedTuple):
-    """The next displacement. Where the network corrects a classical guess, `predictor` is the step that the guess makes.
+    """The next displacement.
 
-    `squared_strain`, for each problem, is the size that its error should be measured against in a relative loss.
+    Attributes:
+        predictor: Where the network corrects a classical guess, the step that this guess makes.
+        squared_strain: For each problem, the size that a relative loss measures its error against.
     """
 
     displacement: Nodal
@@ -36,22 +38,23 @@ class Ansatz(Hashable, Protocol):
     def prepare(self, problem: Problem) -> Batch:
         """Everything that is the same at every step."""
 
-    def predict(self, network: Network | None, batch: Batch, progress: RolloutState) -> Prediction:
+    def predict(self, network: Network | None, batch: Batch, before: RolloutState) -> Prediction:
         """The displacement at the end of the next step. Without `network`, the baseline that it has to beat."""
 
 
-def line_search(batch: Batch, progress: RolloutState, reached: Step, predictor: Step | None) -> Step:
-    """`reached`, or, if it overshoots the potential's minimum on the line from `predictor`, the secant estimate of that.
+def line_search(batch: Batch, before: RolloutState, step: Step, predictor: Step | None) -> Step:
+    """`step`, unless it overshoots the potential's minimum on the line from `predictor`. Then one secant step to that.
 
-    An operator feeds on its own output, so one that overshoots on an unfamiliar mesh would otherwise blow up.
+    An operator feeds on its own output, so one that overshoots on an unfamiliar mesh would otherwise diverge.
     """
     if predictor is None:
-        return reached
-    correction, external = reached.displacement - predictor.displacement, batch.external_force(progress.steps_done)
-    start, end = (batch.sum_nodes((correction * (step.force - external)).sum(1)) for step in (predictor, reached))
-    share = torch.where(end > 0, (-start).clamp(min=0) / (end + start.abs()), 1)
-    overshoots = share < TOLERATED_OVERSHOOT
-    if share.is_cpu and not overshoots.any():  # on other devices, the test would cost more than it saves
-        return reached
-    excess = batch.at_nodes(torch.where(overshoots, 1 - share, 0))[:, None]
-    return batch.evaluate(reached.displacement - excess * correction, progress.step.state)
+        return step
+    correction = step.displacement - predictor.displacement
+    residuals = torch.stack([predictor.force, step.force]) - batch.external_force(before.steps_done)
+    start, end = batch.sum_nodes((correction * residuals).sum(2))
+    length = (-start).clamp(min=0) / (end + start.abs())
+    overshoots = (end > 0) & (length < TOLERATED_OVERSHOOT)
+    if length.is_cpu and not overshoots.any():  # on other devices, the test would cost more than it saves
+        return step
+    excess = batch.at_nodes(torch.where(overshoots, 1 - length, 0))[:, None]
+    return batch.evaluate(torch.addcmul(step.displacement, excess, correction, value=-1), before.step.state)

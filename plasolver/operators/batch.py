@@ -1,4 +1,4 @@
-"""Problems as tensors. Several make one batch by being joined into one body with several parts."""
+"""Problems as tensors. Several problems make one batch by being joined into one body with several parts."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,12 +9,12 @@ import torch
 from jaxtyping import Bool, Float
 from torch import Tensor
 
-from plasolver.materials.j2 import State
-from plasolver.mechanics.body import Body
-from plasolver.mechanics.kernels.body import fastest_reach
+from plasolver.materials.law import State
+from plasolver.mechanics.body import Body, Step
+from plasolver.mechanics.kernels.body import fastest_evaluate
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.problem import Problem
-from plasolver.mechanics.solution import Step
+from plasolver.networks.padding import pad
 from plasolver.solvers.linear.stiffness import Stiffness, Vector
 from plasolver.tensors import Nodal, TensorGroup, join_last
 
@@ -23,16 +23,23 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class Batch(TensorGroup):
-    """`static` holds what an operator computes once per problem, with nodes, cells or problems on the last axis.
+    """One or more problems with the same number of steps.
 
-    `places` set the problems side by side, each at unit size, which is all that a factorisation needs of geometry.
-    `solve_elastic` lends the batch a factorisation of the elastic stiffness. Without it, one is made if it is needed.
+    Attributes:
+        layout: The nodes' positions, with the problems side by side at unit size. It orders a factorisation.
+        factors: The factor of each load pattern at each step.
+        prescribed: The prescribed displacement of each load pattern.
+        forces: The external force of each load pattern.
+        shear: The mean shear modulus.
+        yield_strain: The harmonic mean of yield_stress / 2G.
+        static: What an operator computes once for a problem. The last axis runs over nodes, cells or problems.
+        solve_elastic: Solves with a factorised elastic stiffness. Without it, the batch factorises if it needs to.
     """
 
     body: Body
     node_counts: tuple[int, ...]
     cell_counts: tuple[int, ...]
-    places: Float[Tensor, "dim node"]
+    layout: Float[Tensor, "dim node"]
     factors: Float[Tensor, "step pattern problem"]
     free: Bool[Tensor, "node dim"]
     prescribed: Float[Tensor, "pattern dim node"]
@@ -46,29 +53,29 @@ class Batch(TensorGroup):
 
     @classmethod
     def of(cls, problem: Problem) -> "Batch":
-        """In float64. `shear` is the mean shear modulus, and `yield_strain` the harmonic mean of yield_stress / 2G."""
+        """In float64, on the CPU."""
         body, loading, mesh = problem.body, problem.loading, problem.mesh
-        volume = body.basis.weights.sum()[None]
-        shares = body.basis.weights / volume
+        volume, properties = body.basis.weights.sum()[None], body.properties
+        fractions = body.basis.weights / volume
         return cls(
             body=body,
             node_counts=(len(mesh.points),),
             cell_counts=(len(mesh.cells),),
-            places=torch.from_numpy((mesh.points - mesh.points.min(0)).T / mesh.extent),
+            layout=torch.from_numpy((mesh.points - mesh.points.min(0)).T / mesh.extent),
             factors=torch.from_numpy(loading.factors)[..., None],
             free=torch.from_numpy(~loading.fixed),
             prescribed=torch.from_numpy(loading.displacement).mT.contiguous(),
             forces=torch.from_numpy(loading.force).mT.contiguous(),
             extent=volume.new_tensor([mesh.extent]),
             volume=volume,
-            shear=(shares * body.material.shear).sum()[None],
-            yield_strain=1 / (shares * 2 * body.material.shear / body.material.yield_stress).sum()[None].clamp(min=1),
+            shear=(fractions * properties.shear).sum()[None],
+            yield_strain=1 / (fractions * 2 * properties.shear / properties.yield_stress).sum()[None].clamp(min=1),
             static={},
         )
 
     @classmethod
     def join(cls, parts: Sequence["Batch"]) -> "Batch":
-        """`parts` hold one problem each, all with the same number of steps."""
+        """`parts` hold one problem each."""
         if len(parts) == 1:
             return parts[0]
         joined = ("factors", "prescribed", "forces", "extent", "volume", "shear", "yield_strain")
@@ -77,7 +84,7 @@ class Batch(TensorGroup):
             body=Body.join([part.body for part in parts]),
             node_counts=tuple(part.node_counts[0] for part in parts),
             cell_counts=tuple(part.cell_counts[0] for part in parts),
-            places=join_last([part.places + 2 * index for index, part in enumerate(parts)]),
+            layout=join_last([part.layout + 2 * index for index, part in enumerate(parts)]),
             free=torch.cat([part.free for part in parts]),
             static={name: join_last([part.static[name] for part in parts]) for name in parts[0].static},
             **tensors,
@@ -88,10 +95,10 @@ class Batch(TensorGroup):
         return len(self.factors)
 
     @cached_property
-    def reach(self) -> Callable[[Nodal, State], Step]:
-        return fastest_reach(self.body)
+    def evaluate(self) -> Callable[[Nodal, State], Step]:
+        return fastest_evaluate(self.body)
 
-    def once(self, derive: Callable[["Batch"], T]) -> T:
+    def cached(self, derive: Callable[["Batch"], T]) -> T:
         """`derive(self)`, kept for the next call. Unlike `static`, it is made on the batch's device, after joining."""
         kept = vars(self).setdefault("_derived", {})
         return kept[derive] if derive in kept else kept.setdefault(derive, derive(self))
@@ -106,7 +113,7 @@ class Batch(TensorGroup):
         if self.solve_elastic:
             return self.solve_elastic
         body = self.body.to("cpu").cast(torch.float64)
-        return Stiffness(body.basis, ~self.free.cpu().numpy(), self.places.T.cpu().numpy()).elastic_factor(body).solve
+        return Stiffness(body.basis, ~self.free.cpu().numpy(), self.layout.T.cpu().numpy()).elastic_factor(body).solve
 
     def combine(
         self, patterns: Float[Tensor, "pattern dim node"], factors: Float[Tensor, "pattern problem"]
@@ -114,19 +121,24 @@ class Batch(TensorGroup):
         return (patterns * self.at_nodes(factors)[:, None]).sum(0)
 
     def external_force(self, index: int) -> Nodal:
-        return self.combine(self.forces, self.factors[index]).T
+        """At the end of step `index`. An update asks for this step's and the last one's several times."""
+        kept = vars(self).setdefault("_external", {})
+        if index not in kept:
+            kept[index] = self.combine(self.forces, self.factors[index]).T
+            kept.pop(index - 2, None)
+        return kept[index]
 
     def at_nodes(self, values: Float[Tensor, "*rest problem"]) -> Float[Tensor, "*rest node"]:
-        return _spread(values, self.node_counts)
+        return _repeat(values, self.node_counts)
 
     def at_cells(self, values: Float[Tensor, "*rest problem"]) -> Float[Tensor, "*rest cell"]:
-        return _spread(values, self.cell_counts)
+        return _repeat(values, self.cell_counts)
 
     def sum_nodes(self, values: Float[Tensor, "*rest node"]) -> Float[Tensor, "*rest problem"]:
-        return _sums(values, self.node_counts)
+        return pad(values, self.node_counts).sum(-1)
 
     def sum_cells(self, values: Float[Tensor, "*rest cell"]) -> Float[Tensor, "*rest problem"]:
-        return _sums(values, self.cell_counts)
+        return pad(values, self.cell_counts).sum(-1)
 
     def mean(self, field: Float[Tensor, "*rest point cell"]) -> Float[Tensor, "*rest problem"]:
         return self.sum_cells(self.body.basis.cell_integral(field)) / self.volume
@@ -134,19 +146,19 @@ class Batch(TensorGroup):
 
 @dataclass(frozen=True, eq=False)
 class RolloutState(TensorGroup):
-    """Where a batch stands: after `done` steps, the last of which was `step` and moved the nodes by `move`."""
+    """Where a rollout stands: the last step that it made, and that step's increment of displacement."""
 
-    done: int
+    steps_done: int
     step: Step
-    move: Nodal
+    increment: Nodal
 
     @classmethod
     def start(cls, batch: Batch) -> "RolloutState":
-        rest = Step.at_rest(batch.body)
+        rest = batch.body.at_rest()
         return cls(0, rest, rest.displacement)
 
     def after(self, step: Step) -> "RolloutState":
-        return RolloutState(self.done + 1, step, step.displacement - self.step.displacement)
+        return RolloutState(self.steps_done + 1, step, step.displacement - self.step.displacement)
 
 
 def unit_positions(mesh: Mesh) -> Float[Tensor, "dim node"]:
@@ -156,10 +168,6 @@ def unit_positions(mesh: Mesh) -> Float[Tensor, "dim node"]:
     return ((points - low) / (high - low)).contiguous()
 
 
-def _spread(values: Tensor, counts: Sequence[int]) -> Tensor:
+def _repeat(values: Tensor, counts: Sequence[int]) -> Tensor:
     parts = [part.expand(*part.shape[:-1], count) for part, count in zip(values.split(1, -1), counts, strict=True)]
     return parts[0] if len(parts) == 1 else torch.cat(parts, -1)
-
-
-def _sums(values: Tensor, counts: Sequence[int]) -> Tensor:
-    return torch.stack([part.sum(-1) for part in values.split(list(counts), -1)], -1)

@@ -1,4 +1,4 @@
-"""The solver's `default_guess` start, for a batch: repeat the last move as far as the load repeats its last increment."""
+"""The solver's default guess for a batch: extrapolate the displacement as far as the load repeats its increment."""
 
 import numpy as np
 import torch
@@ -10,21 +10,15 @@ from plasolver.solvers.guesses import extrapolation_factor
 
 
 def plan_extrapolation(batch: Batch, metric: Float[Tensor, "pattern pattern"]) -> dict[str, Tensor]:
-    """For each step of one problem: its load increment, the share that repeats the last, and the fresh remainder."""
+    """For each step of one problem: the load increment, the multiple of the last one in it, and the remainder."""
     increments = np.diff(batch.factors[..., 0].numpy(), axis=0, prepend=0)
     earlier = np.vstack([0 * increments[:1], increments[:-1]])
-    shares = np.array(
-        [extrapolation_factor(new, old, metric.numpy()) for new, old in zip(increments, earlier, strict=True)]
-    )
-    plan = {"increments": increments, "shares": shares, "fresh": increments - shares[:, None] * earlier}
+    factors = np.array([extrapolation_factor(*pair, metric.numpy()) for pair in zip(increments, earlier, strict=True)])
+    plan = {"increments": increments, "extrapolation": factors, "remainder": increments - factors[:, None] * earlier}
     return {name: torch.from_numpy(values)[..., None] for name, values in plan.items()}
 
 
-def extrapolate(
-    batch: Batch, progress: RolloutState, responses: Float[Tensor, "pattern dim node"]
-) -> Float[Tensor, "dim node"]:
-    """The fresh part of the increment moves the nodes by `responses`."""
-    repeated = batch.at_nodes(batch.static["shares"][progress.steps_done]) * progress.move.T
-    return (
-        progress.step.displacement.T + repeated + batch.combine(responses, batch.static["fresh"][progress.steps_done])
-    )
+def extrapolated(batch: Batch, before: RolloutState) -> Float[Tensor, "node dim"]:
+    """The displacement that answers the repeated part of the load increment, and not yet the remainder."""
+    factors = batch.at_nodes(batch.static["extrapolation"][before.steps_done])
+    return torch.addcmul(before.step.displacement, factors[:, None], before.increment)

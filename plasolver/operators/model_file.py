@@ -1,4 +1,7 @@
-"""Model files: an operator's blueprint, weights, training ranges and origin."""
+"""Model files: an operator's hyperparameters, weights, training ranges and origin.
+
+The keys below are the format, and so are the names of the weights in `state_dict`.
+"""
 
 from pathlib import Path
 
@@ -19,17 +22,29 @@ def save_model(operator: Operator, path: Path) -> None:
 
 
 def load_model(model: str | Path) -> Operator:
-    """The operator in a model file, in a run's folder, or shipped under that name. It is on the CPU."""
+    """Load a trained operator. The file is checked against its checksums, and no code in it is run.
+
+    Args:
+        model: A model file, the folder of a run, or the name of a shipped model.
+
+    Returns:
+        A `torch.nn.Module` on the CPU, to pass as `model` to `solve` or `evaluate`.
+
+    Raises:
+        InputError: If there is no such model, or the file is damaged or from a later release.
+    """
     path = find_model(model)
     contents = read_tensor_file(path, "model", VERSION)
     with located(path):
         try:
             with torch.device("meta"):  # so that sizes which the file only claims allocate nothing
-                operator = Operator(**contents["blueprint"])
+                operator = Operator(*(contents["blueprint"][key] for key in ("dim", "method", "network")))
             operator.load_state_dict(contents["state_dict"], assign=True)
             operator.ranges, operator.origin = dict(contents["ranges"]), dict(contents["origin"])
         except (KeyError, TypeError, RuntimeError) as error:
-            raise InputError(f"the model is incomplete, or its weights do not fit its blueprint ({error}).") from None
+            raise InputError(
+                f"the model is incomplete, or its weights do not fit its hyperparameters ({error})."
+            ) from None
     return operator.eval()
 
 

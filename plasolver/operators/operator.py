@@ -1,4 +1,4 @@
-"""A network, and the method that makes an operator of it."""
+"""An operator: a network, and the ansatz that turns its outputs into a displacement."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -9,44 +9,51 @@ from torch import Tensor, nn
 
 from plasolver.devices import autocast, widest_dtype
 from plasolver.errors import InputError, choose
+from plasolver.mechanics.body import Step
 from plasolver.mechanics.problem import Problem
-from plasolver.mechanics.solution import Step
 from plasolver.networks.point_cloud import PointCloud
 from plasolver.operators.ansatz import Prediction, line_search
 from plasolver.operators.batch import Batch, RolloutState
-from plasolver.operators.ranges import Ranges
-from plasolver.operators.registry import METHODS, NETWORKS
+from plasolver.operators.ranges import Ranges, range_warnings
+from plasolver.operators.registry import ANSATZES, NETWORKS
 from plasolver.solvers.guesses import ConvergedHistory, InitialGuess
 from plasolver.solvers.linear.stiffness import Vector
 from plasolver.solvers.system import Load, System
 
+# Strain is a difference of outputs over a cell's width. Inputs that show each node its own state feed that noise back,
+# so they hold only on meshes with up to this many times the nodes of training.
+MAX_REFINEMENT = 2
+
 
 class Operator(nn.Module):
-    """`method` and `network` are each a `kind` with its arguments. They travel with the weights, as `hyperparameters`.
+    """A trained or untrained operator.
 
-    `ranges` are those of the problems that it was trained on, and `origin` says how it was trained.
+    Attributes:
+        hyperparameters: The dimension, and the `kind` and arguments of the ansatz and of the network.
+        ranges: The ranges of the problems that it was trained on.
+        origin: How it was trained.
     """
 
-    def __init__(self, dim: int, method: Mapping[str, Any], network: Mapping[str, Any]) -> None:
+    def __init__(self, dim: int, ansatz: Mapping[str, Any], network: Mapping[str, Any]) -> None:
         super().__init__()
-        self.hyperparameters: dict[str, Any] = {"dim": dim, "method": dict(method), "network": dict(network)}
-        self.method = choose(METHODS, method["kind"], "operator")(**_arguments(method))
-        self.network = choose(NETWORKS, network["kind"], "model")(*self.method.widths(dim), **_arguments(network))
+        self.hyperparameters: dict[str, Any] = {"dim": dim, "method": dict(ansatz), "network": dict(network)}
+        self.ansatz = choose(ANSATZES, ansatz["kind"], "operator")(**_arguments(ansatz))
+        self.network = choose(NETWORKS, network["kind"], "model")(*self.ansatz.widths(dim), **_arguments(network))
         self.ranges: Ranges = {}
         self.origin: dict[str, Any] = {}
 
-    def forward(self, batch: Batch, progress: RolloutState) -> Prediction:
+    def forward(self, batch: Batch, before: RolloutState) -> Prediction:
         """Mixed precision reaches the inside of the network only."""
-        device = batch.extent.device.type
+        device, dtype = batch.extent.device.type, next(self.parameters()).dtype
         mixed = torch.amp.is_autocast_available(device) and torch.is_autocast_enabled(device)
 
         def network(cloud: PointCloud) -> Tensor:
-            inputs, positions, weights = (tensor.to(next(self.parameters()).dtype) for tensor in cloud[:3])
+            inputs, positions, weights = (tensor.to(dtype) for tensor in cloud[:3])
             with autocast(device, mixed):
                 return self.network(PointCloud(inputs, positions, weights, cloud.counts)).to(cloud.inputs.dtype)
 
         with autocast(device, False):
-            return self.method.predict(network, batch, progress)
+            return self.ansatz.predict(network, batch, before)
 
     def prepare(self, problem: Problem, system: System | None = None) -> Batch:
         """With the problem's `system`, back-substitutions use its factorisation and count in its work."""
@@ -55,37 +62,44 @@ class Operator(nn.Module):
                 f"the model is for {self.hyperparameters['dim']}D problems, and this one is {dim}D. Train one: "
                 "plasolver train case=custom case.problem=FILE"
             )
-        batch, device = self.method.prepare(problem), next(self.parameters()).device
+        batch, device = self.ansatz.prepare(problem), next(self.parameters()).device
         if widest_dtype(device) != torch.float64:
             batch = batch.cast(widest_dtype(device))
         batch = batch.to(device)
         return replace(batch, solve_elastic=system.solve_elastic) if system else batch
 
+    def warnings(self, problem: Problem) -> list[str]:
+        """A sentence for each way in which `problem` lies outside what the operator was trained on."""
+        warnings, nodes = range_warnings(problem, self.ranges), len(problem.mesh.points)
+        finest = self.ranges.get("number of nodes", [nodes])[-1]
+        if self.hyperparameters["method"].get("features", "residual") != "residual" and nodes > MAX_REFINEMENT * finest:
+            warnings.append(
+                f"the mesh has {nodes:,} nodes, and the model trained on at most {finest:,.0f}. Its inputs feed the "
+                "state back node by node, so its error can be very large on a much finer mesh. Train on meshes of "
+                "this size, or use the method warm."
+            )
+        return warnings
+
     @torch.no_grad()
-    def step(self, batch: Batch, progress: RolloutState, use_network: bool = True) -> Step:
-        displacement, predictor, _ = (
-            self(batch, progress) if use_network else self.method.predict(None, batch, progress)
-        )
-        return line_search(batch, progress, batch.evaluate(displacement, progress.step.state), predictor)
+    def step(self, batch: Batch, before: RolloutState, use_network: bool = True) -> Step:
+        displacement, predictor, _ = self(batch, before) if use_network else self.ansatz.predict(None, batch, before)
+        return line_search(batch, before, batch.evaluate(displacement, before.step.state), predictor)
 
     def rollout(self, batch: Batch, use_network: bool = True) -> Iterator[Step]:
         """The whole trajectory, on the operator's own state. The steps come back on the CPU, in float64."""
-        progress = RolloutState.start(batch)
+        before = RolloutState.start(batch)
         for _ in range(batch.steps):
-            progress = progress.after(self.step(batch, progress, use_network))
-            yield progress.step.to("cpu").cast(torch.float64)
+            before = before.after(self.step(batch, before, use_network))
+            yield before.step.to("cpu").cast(torch.float64)
 
-    def start(self, batch: Batch) -> InitialGuess:
-        """The operator as a start for the finite element solver, which feeds it converged states."""
+    def initial_guess(self, batch: Batch) -> InitialGuess:
+        """The operator's prediction as the initial guess of the solver, which feeds it converged states."""
 
         def predicted(system: System, history: ConvergedHistory, load: Load) -> Vector:
-            move = torch.from_numpy(history.displacement_increment).view_as(history.last.step.displacement)
-            progress = (
-                RolloutState(history.steps_done, history.last.step, move)
-                .cast(batch.extent.dtype)
-                .to(batch.extent.device)
-            )
-            return self.step(batch, progress).displacement.cpu().double().numpy().ravel()
+            last = history.last.step
+            increment = torch.from_numpy(history.displacement_increment).view_as(last.displacement)
+            before = RolloutState(history.steps_done, last, increment).cast(batch.extent.dtype).to(batch.extent.device)
+            return self.step(batch, before).displacement.cpu().double().numpy().ravel()
 
         return predicted
 

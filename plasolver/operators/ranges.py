@@ -1,10 +1,11 @@
-"""The ranges of the problems that a model was trained on, and how another problem departs from them."""
+"""The ranges of the problems that a model was trained on, and warnings for a problem outside them."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from plasolver.materials.hardening import LAWS
+from plasolver.materials.hardening import CURVES
+from plasolver.materials.j2 import J2
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.selection import AXES
 from plasolver.mechanics.surface import lumped_surface
@@ -12,23 +13,30 @@ from plasolver.mechanics.surface import lumped_surface
 Ranges = dict[str, list[float]]
 # A value may pass a bound by this factor, since training only samples its ranges; the mesh by more, by design.
 MARGIN, MESH_MARGIN = 1.15, 10
+# The names of the quantities are part of the formats. A model that lacks this one trained on J2 alone.
+OTHER_LAW = "a law other than J2"
 
 
 def ranges_of(problem: Problem) -> Ranges:
     """The least and greatest value of each quantity. All are dimensionless, as the operators' inputs are."""
-    mesh, material, loading, weights = problem.mesh, problem.body.material, problem.loading, problem.body.basis.weights
-    E = 9 * material.bulk * material.shear / (3 * material.bulk + material.shear)
-    plastic = material.yield_stress < E
-    isotropic = material.hardening_modulus(0 * E) - material.C
-    strength = float(material.yield_stress.min() * weights.sum()) / mesh.extent
+    mesh, properties, loading, weights = (
+        problem.mesh,
+        problem.body.properties,
+        problem.loading,
+        problem.body.basis.weights,
+    )
+    E = 9 * properties.bulk * properties.shear / (3 * properties.bulk + properties.shear)
+    plastic = properties.yield_stress < E
+    isotropic = properties.hardening_modulus(0 * E) - properties.C
+    strength = float(properties.yield_stress.min() * weights.sum()) / mesh.extent
     increments = np.diff(loading.factors, axis=0, prepend=0)
     sizes, totals = np.abs(loading.displacement).max((1, 2)) / mesh.extent, np.abs(loading.force).sum((1, 2)) / strength
     sides, surface = np.ptp(mesh.points, axis=0), lumped_surface(mesh)
     values = {
-        "nu": E / (2 * material.shear) - 1,
-        "yield_stress / E": (material.yield_stress / E)[plastic],
+        "nu": E / (2 * properties.shear) - 1,
+        "yield_stress / E": (properties.yield_stress / E)[plastic],
         "H / E": (isotropic / E)[plastic],
-        "C / E": (material.C / E)[plastic],
+        "C / E": (properties.C / E)[plastic],
         "largest E / smallest E": [1, E.max() / E.min()],
         "load (prescribed displacement / size)": [0, (np.abs(loading.factors) * sizes).max()],
         "load (force / (yield_stress x section))": [0, (np.abs(loading.factors) * totals).max()],
@@ -38,8 +46,12 @@ def ranges_of(problem: Problem) -> Ranges:
         "geometry (filled share of the bounding box)": float(weights.sum()) / problem.thickness / sides.prod(),
         "share of quadratic cells": np.isin(mesh.sizes, (6, 8) if mesh.dim == 2 else (10, 20)).mean(),
         "plane stress": problem.analysis == "plane_stress",
+        OTHER_LAW: [0, any(type(law) is not J2 for law in problem.body.material.laws)],
         "bbar elements": problem.element == "bbar",
-        **{f"{name} hardening": [0, any(type(own) is law for own in material.laws)] for name, law in LAWS.items()},
+        **{
+            f"{name} hardening": [0, any(type(own) is curve for own in properties.curves)]
+            for name, curve in CURVES.items()
+        },
         **{
             f"supports (share of the surface with u{axis} prescribed)": surface @ fixed / surface.sum()
             for axis, fixed in zip(AXES, loading.fixed.T, strict=False)
@@ -62,7 +74,7 @@ def range_warnings(problem: Problem, trained: Ranges) -> list[str]:
     """A sentence for each quantity of `problem` that lies outside the `trained` ranges."""
     sentences = []
     for name, (low, high) in ranges_of(problem).items():
-        least, most = trained.get(name, (low, high))
+        least, most = trained.get(name, (0, 0) if trained and name == OTHER_LAW else (low, high))
         slack = MESH_MARGIN if name == "number of nodes" else MARGIN
         below, above = low < min(least / slack, least * slack) - 1e-12, high > max(most * slack, most / slack) + 1e-12
         if above and (high, most) == (1, 0):

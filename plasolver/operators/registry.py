@@ -1,4 +1,4 @@
-"""The networks, methods and features that a configuration or a model file can name.
+"""The networks, ansatzes and features that a configuration or a model file can name.
 
 A model file can name these and nothing else. What a released name computes must never change: add a new name.
 """
@@ -26,10 +26,10 @@ FEATURES: dict[str, Callable[[], Features]] = {
     "paper": PaperFeatures,
     "residual": ResidualFeatures,
     "pointwise": PointwiseFeatures,
-    "strong": lambda: PointwiseFeatures(faded=False, lifted=False),
-    "strong_lifted": lambda: PointwiseFeatures(faded=False),
+    "strong": lambda: PointwiseFeatures(distance_function=False, lifted=False),
+    "strong_lifted": lambda: PointwiseFeatures(distance_function=False),
 }
-METHODS: dict[str, Callable[..., Ansatz]] = {
+ANSATZES: dict[str, Callable[..., Ansatz]] = {
     "direct": lambda features: Direct(choose(FEATURES, features, "features")()),
     "hybrid": Hybrid,
 }

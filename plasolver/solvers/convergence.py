@@ -6,9 +6,9 @@ import numpy as np
 
 from plasolver.solvers.system import Iterate, System
 
-# Round-off excuses a residual above the tolerance only up to this share of the force: past collapse the
-# displacement, and so the round-off, grows without bound.
-MAX_EXCUSED = 1e-5
+# A residual above the tolerance is accepted as round-off only up to this fraction of the force. Past collapse the
+# displacement grows without bound, and its round-off with it.
+MAX_ROUND_OFF = 1e-5
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,8 @@ class ResidualTest:
         noise = self.system.force_noise
         # Supports that move the body rigidly make no force at all to compare with.
         rigid = np.abs(iterate.displacement[fixed]).max() * np.linalg.norm(noise)
-        excused = min(np.linalg.norm(noise * iterate.displacement), max(MAX_EXCUSED * scale, rigid))
-        return max(self.tolerance * scale, 2 * float(excused))
+        round_off = min(np.linalg.norm(noise * iterate.displacement), max(MAX_ROUND_OFF * scale, rigid))
+        return max(self.tolerance * scale, 2 * float(round_off))
 
     def passes(self, iterate: Iterate) -> bool:
         return bool(np.isfinite(iterate.force_norm)) and iterate.residual_norm <= self.target(iterate)

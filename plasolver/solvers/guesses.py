@@ -1,4 +1,4 @@
-"""First guesses for a step. The solver puts the new prescribed values into whatever a start returns."""
+"""Initial guesses for a step. The solver puts the new prescribed values into whatever a guess returns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,9 +12,9 @@ from plasolver.solvers.system import Iterate, Load, System
 
 @dataclass(frozen=True, eq=False)
 class ConvergedHistory:
-    """After `done` steps: the last, its load, and the changes of displacement and load that led to it."""
+    """The last converged step, its load, and the increments of displacement and load that led to it."""
 
-    done: int
+    steps_done: int
     last: Iterate
     load: Load
     displacement_increment: Vector
@@ -41,17 +41,22 @@ def elastic(system: System, history: ConvergedHistory, load: Load) -> Vector:
 
 
 def default_guess(system: System, history: ConvergedHistory, load: Load) -> Vector:
-    """Extrapolate the part of the load increment that repeats the last one, and answer the rest elastically."""
-    share = extrapolation_factor(load - history.load, history.load_increment, system.load_metric)
-    return elastic(system, history, load - share * history.load_increment) + share * history.displacement_increment
+    """Extrapolate the part of the load increment that repeats the last one, and treat the rest as elastic."""
+    factor = extrapolation_factor(load - history.load, history.load_increment, system.load_metric)
+    return elastic(system, history, load - factor * history.load_increment) + factor * history.displacement_increment
 
 
 def extrapolation_factor(increment: Load, last: Load, metric: Float[np.ndarray, "pattern pattern"]) -> float:
-    """How many times, up to two, `increment` holds `last`. Zero if the load has turned by more than 60 degrees."""
-    along, new, old = increment @ metric @ last, increment @ metric @ increment, last @ metric @ last
-    return min(float(along / old), 2.0) if old > 0 and along > 0.5 * np.sqrt(abs(new * old)) else 0.0
+    """The projection of `increment` on `last`, at most two. Zero if the load has turned by more than 60 degrees."""
+    product, new, old = increment @ metric @ last, increment @ metric @ increment, last @ metric @ last
+    return min(float(product / old), 2.0) if old > 0 and product > 0.5 * np.sqrt(abs(new * old)) else 0.0
 
 
+# The guesses that need no network. Stores and metrics hold these names.
 CLASSICAL_GUESSES: dict[str, InitialGuess] = {
-    start.__name__: start for start in (zero, previous, extrapolated, elastic)
+    "zero": zero,
+    "previous": previous,
+    "extrapolated": extrapolated,
+    "elastic": elastic,
+    "default": default_guess,
 }

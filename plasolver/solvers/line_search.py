@@ -8,7 +8,7 @@ from plasolver.errors import ConvergenceError
 from plasolver.solvers.linear.stiffness import Vector
 from plasolver.solvers.system import Iterate
 
-# A step is accepted unless the slope at its end has risen past this share of the descent at its start.
+# A step is accepted unless the slope at its end has risen past this fraction of the descent at its start.
 SLACK = 0.5
 MAX_TRIALS = 30
 

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from plasolver.errors import ConvergenceError
-from plasolver.materials.j2 import State
+from plasolver.materials.law import State
 from plasolver.solvers.convergence import ResidualTest
 from plasolver.solvers.line_search import line_search
 from plasolver.solvers.linear.stiffness import Vector
@@ -23,7 +23,7 @@ class Iteration(Protocol):
 
 @dataclass(frozen=True)
 class Newton:
-    """With `correction`, a step ends as in the paper: when a correction is under that share of the displacement."""
+    """With `correction`, a step ends as in the paper: when a correction is under that fraction of the displacement."""
 
     correction: float | None = None
     max_iterations: int = 50

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 from plasolver.errors import ConvergenceError
-from plasolver.materials.j2 import State
+from plasolver.materials.law import State
 from plasolver.solvers.convergence import ResidualTest
 from plasolver.solvers.guesses import extrapolation_factor
 from plasolver.solvers.line_search import line_search
@@ -17,11 +17,11 @@ from plasolver.solvers.system import Iterate, Load, System
 
 MEMORY = 12
 # Flow makes the body softer than its elastic stiffness, whose corrections are therefore lengthened.
-STRETCH = 1.35
+OVERRELAXATION = 1.35
 MAX_FACTORISATIONS = 40
 # The rate of convergence is judged over this many iterations.
 WINDOW = 3
-PRICE = 18
+TANGENT_COST = 18
 
 
 class QuasiNewton:
@@ -40,19 +40,19 @@ class QuasiNewton:
             return Newton()(system, state, load, guess, test)
         equation = system.equation(state, load)
         iterate = equation(guess)
-        tangent, self._tangent = self._tangent if self._goes_on(system, load) else None, None
+        tangent, self._tangent = self._tangent if self._load_continues(system, load) else None, None
         for _ in range(MAX_FACTORISATIONS):
             pairs: deque[tuple[Vector, Vector, float]] = deque(maxlen=MEMORY)
             norms = [iterate.residual_norm]
-            while not (done := test.passes(iterate)) and _keeps_pace(
-                norms, partial(test.target, iterate), _price(system)
+            while not (done := test.passes(iterate)) and _converges_in_time(
+                norms, partial(test.target, iterate), _tangent_cost(system)
             ):
                 system.work.iterations += 1
-                direction = _two_loops(system, tangent, pairs, iterate.residual)
+                direction = _two_loop_recursion(system, tangent, pairs, iterate.residual)
                 before, iterate = iterate, line_search(equation, iterate, direction)
-                move, change = iterate.displacement - before.displacement, iterate.residual - before.residual
-                if (curvature := float(move @ change)) > 0:
-                    pairs.append((move, change, curvature))
+                increment, change = iterate.displacement - before.displacement, iterate.residual - before.residual
+                if (curvature := float(increment @ change)) > 0:
+                    pairs.append((increment, change, curvature))
                 norms.append(iterate.residual_norm)
             if done:
                 self._tangent = tangent
@@ -62,35 +62,37 @@ class QuasiNewton:
             tangent = system.tangent_factor(iterate.displacement, state)
         raise ConvergenceError(f"{MAX_FACTORISATIONS} new tangents did not bring convergence")
 
-    def _goes_on(self, system: System, load: Load) -> bool:
+    def _load_continues(self, system: System, load: Load) -> bool:
         if self._tangent is None or len(self._loads) < 2:
             return False
         return extrapolation_factor(load - self._loads[1], self._loads[1] - self._loads[0], system.load_metric) > 0
 
 
-def _two_loops(
+def _two_loop_recursion(
     system: System, tangent: Factor | None, pairs: deque[tuple[Vector, Vector, float]], residual: Vector
 ) -> Vector:
     """Nocedal's recursion for minus the inverse Hessian times `residual`."""
-    force, shares = -residual, []
-    for move, change, curvature in reversed(pairs):
-        shares.append(float(move @ force) / curvature)
-        force -= shares[-1] * change
-    direction = system.back_substitute(tangent or system.elastic_factor, force, ROUGH) * (1 if tangent else STRETCH)
-    for (move, change, curvature), share in zip(pairs, reversed(shares), strict=True):
-        direction += (share - float(change @ direction) / curvature) * move
+    force, alphas = -residual, []
+    for increment, change, curvature in reversed(pairs):
+        alphas.append(float(increment @ force) / curvature)
+        force -= alphas[-1] * change
+    direction = system.back_substitute(tangent or system.elastic_factor, force, ROUGH) * (
+        1 if tangent else OVERRELAXATION
+    )
+    for (increment, change, curvature), alpha in zip(pairs, reversed(alphas), strict=True):
+        direction += (alpha - float(change @ direction) / curvature) * increment
     return direction
 
 
-def _price(system: System) -> float:
+def _tangent_cost(system: System) -> float:
     """A new tangent and the iterations that follow it, in iterations. Larger fronts make factorising dearer."""
     structure = system.stiffness.structure
-    return PRICE + structure.operations / max(structure.entries, 1) / 40
+    return TANGENT_COST + structure.operations / max(structure.entries, 1) / 40
 
 
-def _keeps_pace(norms: list[float], target: Callable[[], float], price: float) -> bool:
-    """Whether the iterations still needed, at the recent rate, cost less than `price`."""
+def _converges_in_time(norms: list[float], target: Callable[[], float], cost: float) -> bool:
+    """Whether the iterations still needed, at the recent rate, cost less than `cost`."""
     if len(norms) <= WINDOW:
         return True
     gain = math.log(norms[-1 - WINDOW] / norms[-1]) / WINDOW
-    return (goal := target()) > 0 and math.log(norms[-1] / goal) < price * gain and len(norms) < 5 * price
+    return (goal := target()) > 0 and math.log(norms[-1] / goal) < cost * gain and len(norms) < 5 * cost

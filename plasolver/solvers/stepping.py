@@ -1,4 +1,4 @@
-"""The march along a load history."""
+"""Load stepping: one converged step after another, with cut-backs where a step fails."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from plasolver.errors import ConvergenceError
-from plasolver.mechanics.solution import Step
+from plasolver.mechanics.body import Step
 from plasolver.solvers.convergence import ResidualTest
 from plasolver.solvers.guesses import ConvergedHistory, InitialGuess, default_guess
 from plasolver.solvers.linear.lapack import blas_threads
@@ -17,30 +17,29 @@ MIN_CUTBACK = 1 / 64
 
 
 def load_steps(
-    system: System, iteration: Iteration, start: InitialGuess = default_guess, tolerance: float = 1e-8
+    system: System, iteration: Iteration, guess: InitialGuess = default_guess, tolerance: float = 1e-8
 ) -> Iterator[Step]:
     """Yield each step of the history as it converges. Raises `ConvergenceError` at the first that does not."""
     rest, no_load = system.at_rest(), np.zeros(len(system.loading.patterns))
     history, largest_force = ConvergedHistory(0, rest, no_load, rest.displacement, no_load), 0.0
-    for load in system.loading.factors:
+    for count, load in enumerate(system.loading.factors, 1):
         with np.errstate(all="ignore"), blas_threads(1):
-            last = _advance(system, iteration, start, history, load, ResidualTest(system, tolerance, largest_force))
-        history = ConvergedHistory(
-            history.steps_done + 1, last, load, last.displacement - history.last.displacement, load - history.load
-        )
+            last = _solve_step(system, iteration, guess, history, load, ResidualTest(system, tolerance, largest_force))
+        increment = last.displacement - history.last.displacement
+        history = ConvergedHistory(count, last, load, increment, load - history.load)
         largest_force = max(largest_force, last.force_norm)
         yield last.step
 
 
-def _advance(
-    system: System, iteration: Iteration, start: InitialGuess, history: ConvergedHistory, load: Load, test: ResidualTest
+def _solve_step(
+    system: System, iteration: Iteration, guess: InitialGuess, history: ConvergedHistory, load: Load, test: ResidualTest
 ) -> Iterate:
-    """If `start` fails, the solver's own start has its turn, so a bad guess costs time and never the answer."""
-    for attempt in dict.fromkeys([start, default_guess]):
-        guess = system.impose(attempt(system, history, load), load)
-        if np.isfinite(guess).all():
+    """If `guess` fails, the default guess is tried next. So a bad guess costs time, and never the answer."""
+    for attempt in dict.fromkeys([guess, default_guess]):
+        displacement = system.impose(attempt(system, history, load), load)
+        if np.isfinite(displacement).all():
             with suppress(ConvergenceError):
-                return iteration(system, history.last.step.state, load, guess, test)
+                return iteration(system, history.last.step.state, load, displacement, test)
     return _cut_back(system, iteration, history, load, test)
 
 

@@ -1,4 +1,4 @@
-"""The equations of one problem, and the tally of the work spent on them."""
+"""The equations of one problem, and the count of the work spent on them."""
 
 import math
 from collections.abc import Callable
@@ -9,14 +9,14 @@ import numpy as np
 import torch
 from jaxtyping import Float
 
-from plasolver.materials.j2 import State
-from plasolver.mechanics.kernels.body import fastest_reach
+from plasolver.materials.law import State
+from plasolver.mechanics.body import Step
+from plasolver.mechanics.kernels.body import fastest_evaluate
 from plasolver.mechanics.problem import Problem
-from plasolver.mechanics.solution import Step
 from plasolver.solvers.linear.stiffness import Factor, Stiffness, Vector
 
 Load = Float[np.ndarray, " pattern"]
-# Without hardening the tangent can be singular, so it keeps this share of the shear stiffness.
+# Without hardening the tangent can be singular, so it keeps this fraction of the shear stiffness.
 STIFFNESS_FLOOR = 1e-10
 
 
@@ -54,13 +54,13 @@ class System:
         self.body, self.loading, self.work = problem.body, problem.loading, WorkCounts()
         self.points = problem.mesh.points
         self.fixed = np.flatnonzero(self.loading.fixed)
-        self.reach = fastest_reach(self.body)
+        self.evaluate = fastest_evaluate(self.body)
         self._prescribed = self.loading.displacement.reshape(len(self.loading.patterns), -1)[:, self.fixed]
         self._forces = self.loading.force.reshape(len(self.loading.patterns), -1)
         self._is_forced = self._forces.any()
 
     def at_rest(self) -> Iterate:
-        return Iterate(np.zeros(self.loading.fixed.size), Step.at_rest(self.body), np.zeros(self.loading.fixed.size))
+        return Iterate(np.zeros(self.loading.fixed.size), self.body.at_rest(), np.zeros(self.loading.fixed.size))
 
     def impose(self, displacement: Vector, load: Load) -> Vector:
         """`displacement`, with the prescribed values of `load` in place."""
@@ -89,9 +89,8 @@ class System:
         return Stiffness(self.body.basis, self.loading.fixed, self.points)
 
     def tangent_factor(self, displacement: Vector, state: State) -> Factor:
-        material = self.body.material
-        tangent = self.body.tangent(self.body.respond(self._nodal(displacement), state))
-        tangent.diagonal().add_(material.shear[..., None], alpha=STIFFNESS_FLOOR)
+        tangent = self.body.tangent(self._nodal(displacement), state)
+        tangent.diagonal().add_(self.body.properties.shear[..., None], alpha=STIFFNESS_FLOOR)
         self.work.factorisations += 1
         return self.stiffness.factorise(self.stiffness.assemble(tangent))
 
@@ -113,17 +112,16 @@ class System:
 
     @cached_property
     def elastic_response(self) -> Float[np.ndarray, "pattern unknown"]:
-        """The displacement of the elastic body under a unit of each channel."""
+        """The displacement of the elastic body under a unit of each load pattern."""
         responses = self.loading.displacement.reshape(self._forces.shape).copy()
         for displacement, unit in zip(responses, np.eye(len(responses)), strict=True):
-            stress = self.body.elastic_stress(self.body.basis.strain(self._nodal(displacement)))
-            residual = self.residual(self.body.basis.internal_force(stress).numpy().ravel(), unit)
+            residual = self.residual(self.body.elastic_force(self._nodal(displacement)).numpy().ravel(), unit)
             displacement -= self.solve_elastic(residual)
         return responses
 
     @cached_property
     def load_metric(self) -> Float[np.ndarray, "pattern pattern"]:
-        """Measures loads by the elastic displacements that they cause, so that channels in any units compare."""
+        """Measures loads by the elastic displacements that they cause, so that loads in any units compare."""
         return self.elastic_response @ self.elastic_response.T
 
     @cached_property

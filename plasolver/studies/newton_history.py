@@ -5,10 +5,9 @@ from itertools import islice
 
 import numpy as np
 
-from plasolver.evaluation.reference import COUNTED_STARTS
 from plasolver.mechanics.problem import Problem
 from plasolver.operators.operator import Operator
-from plasolver.solvers.guesses import ConvergedHistory, InitialGuess, default_guess
+from plasolver.solvers.guesses import CLASSICAL_GUESSES, ConvergedHistory, InitialGuess, default_guess
 from plasolver.solvers.line_search import line_search
 from plasolver.solvers.linear.stiffness import Vector
 from plasolver.solvers.quasi_newton import QuasiNewton
@@ -33,7 +32,7 @@ def newton_history(operator: Operator, problem: Problem, step: int) -> dict[str,
         .displacement.numpy()
         .ravel()
     )
-    guesses = COUNTED_STARTS | {"operator": operator.initial_guess(operator.prepare(problem))}
+    guesses = CLASSICAL_GUESSES | {"operator": operator.initial_guess(operator.prepare(problem))}
     return {
         name: [
             max(float(np.linalg.norm(iterate - exact) / np.linalg.norm(exact)), MIN_ERROR)
@@ -44,7 +43,7 @@ def newton_history(operator: Operator, problem: Problem, step: int) -> dict[str,
 
 
 def _iterates(system: System, guess: InitialGuess, history: ConvergedHistory) -> Iterator[Vector]:
-    load, state = system.loading.factors[history.done], history.last.step.state
+    load, state = system.loading.factors[history.steps_done], history.last.step.state
     equation = system.equation(state, load)
     iterate = equation(system.impose(guess(system, history, load), load))
     while True:

@@ -10,8 +10,8 @@ import torch
 
 from plasolver.evaluation.errors import relative_error
 from plasolver.evaluation.scores import TIMED_TOLERANCE
+from plasolver.mechanics.body import Step
 from plasolver.mechanics.problem import Problem
-from plasolver.mechanics.solution import Step
 from plasolver.methods.deep_energy import ITERATIONS, deep_energy_steps
 from plasolver.operators.model_file import load_model
 from plasolver.operators.operator import Operator

@@ -2,9 +2,10 @@
 
 from statistics import fmean
 
-from plasolver.evaluation.reference import COUNTED_STARTS, newton_iterations
+from plasolver.evaluation.reference import newton_iterations
 from plasolver.io.run import Run
 from plasolver.operators.model_file import load_model
+from plasolver.solvers.guesses import CLASSICAL_GUESSES
 from plasolver.studies.newton_history import newton_history
 from plasolver.studies.plots import line_plot
 from plasolver.studies.results import Row, StudyResult, error_columns
@@ -47,7 +48,7 @@ def table(
         times.append(labels | _seconds(run))
         counts.append(labels | _iteration_counts(runner, case, run))
         curves += learning_curve(run, **labels)
-        key = ("newton", run.folder.name, problems, list(COUNTED_STARTS))
+        key = ("newton", run.folder.name, problems, list(CLASSICAL_GUESSES))
         measured = runner.measure(case, key, _newton_curves, runner, case, run, problems)
         histories += _label_guesses(measured, variant, classical=variant == variants[0])
         if variant == trained[case][-1] and metrics["error_in_paper"]:
@@ -80,9 +81,9 @@ def _seconds(run: Run) -> Row:
 
 def _iteration_counts(runner: StudyRunner, case: str, run: Run) -> Row:
     counts, published = run.metrics["newton_iterations"], PUBLISHED.get(run.metrics["case"])
-    for guess in COUNTED_STARTS.keys() - counts.keys():  # a run that an earlier release cached lacks `default`
+    for guess in CLASSICAL_GUESSES.keys() - counts.keys():  # a run that an earlier release cached lacks `default`
         counts = counts | runner.measure(case, ("iterations", guess), _count_iterations, runner, case, guess)[0]
-    best = min(counts[guess] for guess in COUNTED_STARTS)
+    best = min(counts[guess] for guess in CLASSICAL_GUESSES)
     row = counts | {"speed_up_over_best": best / counts["operator"]}
     return row | ({"published_cold": published[2], "published_warm": published[3]} if published else {})
 
@@ -90,7 +91,9 @@ def _iteration_counts(runner: StudyRunner, case: str, run: Run) -> Row:
 def _count_iterations(runner: StudyRunner, case: str, guess: str) -> list[Row]:
     config = runner.config(case)
     problems = (runner.problem(case, index) for index in range(config["data"]["test"]))
-    return [{guess: fmean(newton_iterations(p, COUNTED_STARTS[guess], config["case"]["correction"]) for p in problems)}]
+    return [
+        {guess: fmean(newton_iterations(p, CLASSICAL_GUESSES[guess], config["case"]["correction"]) for p in problems)}
+    ]
 
 
 def _newton_curves(runner: StudyRunner, case: str, run: Run, problems: int) -> list[Row]:

@@ -41,7 +41,7 @@ class Checkpoints(AfterUpdate):
 
     def __init__(self, path: Path, every: int, monitor: Monitor, notes: dict[str, Any]) -> None:
         self.path, self.every, self.monitor, self.notes = path, every, monitor, notes
-        self._signal, self._saved = 0, -1
+        self.signal_received, self._saved = 0, -1
         self._handlers: dict[int, Any] = {}
 
     def on_fit_start(self, trainer: Trainer, module: Any) -> None:
@@ -56,7 +56,7 @@ class Checkpoints(AfterUpdate):
             self._save(trainer, module)
 
     def after_update(self, trainer: Trainer, module: OperatorModule) -> None:
-        received = module.ranks.maximum(self._signal)
+        received = module.ranks.maximum(self.signal_received)
         if received or is_due(trainer, self.every):
             self._save(trainer, module)
         if received:
@@ -68,7 +68,7 @@ class Checkpoints(AfterUpdate):
     def on_fit_end(self, trainer: Trainer, module: Any) -> None:
         """A signal that came after the last update stops the run before its test."""
         self._restore_handlers()
-        if received := module.ranks.maximum(self._signal):
+        if received := module.ranks.maximum(self.signal_received):
             self._stop(trainer, received)
 
     def on_exception(self, trainer: Trainer, module: Any, exception: BaseException) -> None:
@@ -89,7 +89,7 @@ class Checkpoints(AfterUpdate):
         raise Interrupted(number, f"stopped after update {trainer.global_step}, and saved {self.path}.")
 
     def _note(self, number: int, frame: object) -> None:
-        self._signal = number
+        self.signal_received = number
 
     def _restore_handlers(self) -> None:
         for number, handler in self._handlers.items():

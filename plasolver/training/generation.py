@@ -16,7 +16,7 @@ from plasolver.cases.case import Case, SampleKey
 from plasolver.errors import ConvergenceError
 from plasolver.evaluation.reference import classical_iterations, solve_for_label
 from plasolver.io.atomic import remove_leftovers
-from plasolver.io.serial import decode, encode
+from plasolver.io.schema import decode, encode
 from plasolver.io.store import Block, Label, Store
 from plasolver.mechanics.problem import Problem
 from plasolver.operators.ranges import ranges_of

@@ -10,13 +10,13 @@ from jaxtyping import Float
 from torch import Tensor
 
 from plasolver.errors import InputError
+from plasolver.mechanics.body import Step
 from plasolver.mechanics.potential import energies, with_gradient
-from plasolver.mechanics.solution import Step
 from plasolver.operators.ansatz import Prediction
 from plasolver.operators.batch import Batch, RolloutState
 from plasolver.tensors import Nodal, contract
 
-# A displacement error compares with a strain error that acts over this share of the body's extent.
+# A displacement error compares with a strain error that acts over this fraction of the body's extent.
 ERROR_LENGTH = 0.1
 
 
@@ -47,9 +47,9 @@ class Increment:
     @cached_property
     def energies(self) -> Float[Tensor, "4 problem"]:
         """We, Wp, Wh and Wext."""
-        batch, state = self.batch, self.before.step.state
-        *internal, external = energies(batch.body, state, self.step, self.step.displacement, self.external_force)
-        return torch.cat([batch.sum_cells(torch.stack(internal)), batch.sum_nodes(external)[None]])
+        batch = self.batch
+        internal, external = energies(batch.body, self.before.step.state, self.step, self.external_force)
+        return torch.cat([batch.sum_cells(internal), batch.sum_nodes(external)[None]])
 
     @cached_property
     def squared_strain(self) -> Float[Tensor, " problem"]:
@@ -77,10 +77,10 @@ class Physics:
     needs_labels: ClassVar[bool] = False
 
     def __call__(self, increment: Increment, relative: bool) -> Tensor:
-        batch, (elastic, plastic, hardening, external) = increment.batch, increment.energies
+        batch, count = increment.batch, len(increment.batch.volume)
         unit = batch.shear * batch.volume * increment.squared_strain if relative else torch.ones_like(batch.volume)
-        weights = 1 / (unit * len(unit))
-        potential = (weights * (elastic + plastic + hardening - external)).sum()
+        weights = (unit * count).reciprocal()
+        potential = (weights * (increment.energies[:3].sum(0) - increment.energies[3])).sum()
         return with_gradient(potential, increment.displacement, batch.at_nodes(weights)[:, None] * increment.residual)
 
 

@@ -1,4 +1,4 @@
-"""The LightningModule: an operator, a loss, and the pool of trajectories that the operator is walking."""
+"""The LightningModule: an operator, a loss, and the pool of trajectories that the operator is rolling out."""
 
 from typing import Any
 
@@ -7,8 +7,7 @@ from lightning import LightningModule
 from torch import Tensor
 
 from plasolver.devices import autocast
-from plasolver.materials.j2 import State
-from plasolver.mechanics.solution import Step
+from plasolver.mechanics.body import Step
 from plasolver.operators.ansatz import line_search
 from plasolver.operators.batch import Batch, RolloutState
 from plasolver.operators.operator import Operator
@@ -27,7 +26,7 @@ class OperatorModule(LightningModule):
         super().__init__()
         self.operator, self.loss, self.recipe, self.teacher_forcing = operator, loss, recipe, teacher_forcing
         self.batches: dict[int, Batch] = {}
-        self.progress: dict[int, RolloutState] = {}
+        self.rollouts: dict[int, RolloutState] = {}
         self.sums: Tensor | float = 0.0
         self.increments = 0
         self.ranks = Ranks()
@@ -61,9 +60,8 @@ class OperatorModule(LightningModule):
         slot = item.slot
         if item.batch is not None:
             self.batches[slot] = item.batch
-            self.progress[slot] = (RolloutState.start(item.batch) if item.is_new else self.progress[slot]).to(
-                self.device
-            )
+            before = RolloutState.start(item.batch) if item.is_new else self.rollouts[slot]
+            self.rollouts[slot] = before.to(self.device)
         span = self.recipe.span(self.batches[slot].steps)
         if span == 1:
             return self._advance(slot)
@@ -78,7 +76,7 @@ class OperatorModule(LightningModule):
         return total + linear + self._advance(slot)
 
     def _advance(self, slot: int) -> Tensor:
-        batch, before = self.batches[slot], self.progress[slot]
+        batch, before = self.batches[slot], self.rollouts[slot]
         increment = Increment(batch, before, self.operator(batch, before))
         with autocast(self.device.type, False):
             loss = self.loss(increment, self.recipe.relative)
@@ -87,25 +85,27 @@ class OperatorModule(LightningModule):
             else:
                 step = line_search(batch, before, increment.step, increment.prediction.predictor)
             residual = increment.residual.norm() / increment.step.force.norm().clamp(min=1e-30)
-        self.progress[slot] = before.after(step)
+        self.rollouts[slot] = before.after(step)
         self.sums = self.sums + torch.cat([torch.stack([loss.detach(), residual]), increment.energies.mean(1)])
         self.increments += 1
         return loss
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         """The problems of the pool are read again from the store; only how far they have come is saved."""
-        pool = {slot: _plain(progress.to("cpu")) for slot, progress in self.progress.items()}
+        pool = {slot: _encode(rollout.to("cpu")) for slot, rollout in self.rollouts.items()}
         checkpoint["pools"] = self.ranks.gather({} if self.recipe.whole_trajectories else pool)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        pool = checkpoint["pools"][self.trainer.global_rank]
-        self.progress = {slot: _progress(**values) for slot, values in pool.items()}
+        self.rollouts = {slot: _decode(saved) for slot, saved in checkpoint["pools"][self.trainer.global_rank].items()}
 
 
-def _plain(progress: RolloutState) -> dict[str, Any]:
-    step = progress.step
-    return {"done": progress.steps_done, "move": progress.move, **vars(step), "state": vars(step.state)}
+def _encode(rollout: RolloutState) -> dict[str, Any]:
+    """The keys are part of the checkpoint format."""
+    step = rollout.step
+    fields = {"displacement": step.displacement, "force": step.force, "stress": step.stress, "state": step.state}
+    return {"done": rollout.steps_done, "move": rollout.increment, **fields}
 
 
-def _progress(done: int, move: Tensor, state: dict[str, Tensor], **step: Tensor) -> RolloutState:
-    return RolloutState(done, Step(**step, state=State(**state)), move)
+def _decode(saved: dict[str, Any]) -> RolloutState:
+    step = Step(saved["displacement"], saved["force"], saved["stress"], saved["state"])
+    return RolloutState(saved["done"], step, saved["move"])

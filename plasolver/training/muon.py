@@ -28,11 +28,32 @@ def orthogonalise(matrices: Float[Tensor, "matrix row column"]) -> Float[Tensor,
     return x
 
 
+def orthogonalise_all(stacks: Sequence[Tensor]) -> list[Tensor]:
+    """A CPU takes one shape at a time. Other devices are limited by their launches, and take all shapes at once."""
+    return list(map(orthogonalise, stacks)) if stacks[0].is_cpu else orthogonalise_padded(stacks)
+
+
+def orthogonalise_padded(stacks: Sequence[Tensor]) -> list[Tensor]:
+    """Rows and columns of zeros stay zero, and change nothing else."""
+    counts, rows, columns = zip(*((len(stack), *sorted(stack.shape[1:])) for stack in stacks), strict=True)
+    padded = stacks[0].new_zeros(sum(counts), max(rows), max(columns))
+
+    def parts(whole: Tensor) -> list[Tensor]:
+        turned = [
+            part.mT if s.shape[1] > s.shape[2] else part for part, s in zip(whole.split(counts), stacks, strict=True)
+        ]
+        return [part[:, : s.shape[1], : s.shape[2]] for part, s in zip(turned, stacks, strict=True)]
+
+    for part, stack in zip(parts(padded), stacks, strict=True):
+        part.copy_(stack)
+    return parts(orthogonalise(padded))
+
+
 class Muon(torch.optim.Adam):
     """One learning rate serves both: an orthogonal update is scaled to the size that Adam's would have."""
 
-    def __init__(self, matrices: Sequence[Tensor], others: Sequence[Tensor], lr: float, fused: bool = False) -> None:
-        super().__init__([{"params": matrices}, {"params": others}], lr=lr, betas=(0.9, 0.99), eps=1e-12, fused=fused)
+    def __init__(self, matrices: Sequence[Tensor], others: Sequence[Tensor], lr: float, **options: Any) -> None:
+        super().__init__([{"params": matrices}, {"params": others}], lr=lr, betas=(0.9, 0.99), eps=1e-12, **options)
 
     @torch.no_grad()
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
@@ -41,15 +62,18 @@ class Muon(torch.optim.Adam):
         by_shape = defaultdict(list)
         for matrix in self.param_groups[0]["params"]:
             by_shape[matrix.shape].append(matrix)
-        for shape, matrices in by_shape.items():
-            gradients = torch.stack([matrix.grad for matrix in matrices])
-            state = self.state[matrices[0]]
+        directions = [torch.stack([matrix.grad for matrix in matrices]) for matrices in by_shape.values()]
+        states = [self.state[matrices[0]] for matrices in by_shape.values()]
+        for state, gradients in zip(states, directions, strict=True):
             if not state:
                 state.update(step=torch.zeros(()), momentum=torch.zeros_like(gradients))  # Adam's loader wants a step
-            momentum = state["momentum"].lerp_(gradients, 1 - MOMENTUM)
-            updates = orthogonalise(gradients.lerp_(momentum, MOMENTUM))
-            for matrix, update in zip(matrices, updates, strict=True):
-                matrix.add_(update, alpha=-0.2 * max(shape) ** 0.5 * self.param_groups[0]["lr"])
+        momenta = [state["momentum"] for state in states]
+        torch._foreach_lerp_(momenta, directions, 1 - MOMENTUM)
+        torch._foreach_lerp_(directions, momenta, MOMENTUM)
+        for (shape, matrices), updates in zip(by_shape.items(), orthogonalise_all(directions), strict=True):
+            rate = 0.2 * max(shape) ** 0.5 * self.param_groups[0]["lr"]
+            torch._foreach_add_(matrices, updates.contiguous().unbind(), alpha=-rate)
+            for matrix in matrices:
                 matrix.grad = None  # so that Adam passes it by
         super().step()
         return loss

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -14,18 +14,18 @@ from plasolver.training.muon import Muon
 
 
 class ScheduleEntry(NamedTuple):
-    """A batch of increments: that of the pool's `slot`, whose `round`-th trajectories have `done` steps behind them."""
+    """A batch of increments: that of the pool's `slot`, whose `round`-th trajectories have made `steps_done` steps."""
 
     slot: int
     round: int
-    done: int
+    steps_done: int
 
 
 @dataclass(frozen=True)
 class Recipe:
     """Each rank keeps `pool` batches of `batch` trajectories. An update advances one of them by a step, or wholly.
 
-    `warmup` and `decay` are shares of the run. With `relative`, an increment's loss is divided by its own size,
+    `warmup` and `decay` are fractions of the run. With `relative`, an increment's loss is divided by its own size,
     and an update's gradient by its norm: the steps after a reversal would otherwise drown all others.
     `tf32` lets a CUDA device round the factors of matrix products while it trains.
     """
@@ -63,7 +63,7 @@ class Recipe:
         """The steps by which an update advances its trajectories."""
         return steps if self.whole_trajectories else 1
 
-    def entry(self, index: int, steps: int) -> ScheduleEntry:
+    def schedule(self, index: int, steps: int) -> ScheduleEntry:
         """What batch number `index` of the run works on. The slots are staggered by cutting their first round short."""
         visit, slot = divmod(index, self.pool)
         if self.whole_trajectories:
@@ -76,13 +76,13 @@ class Recipe:
         )
 
     def problems(self, entry: ScheduleEntry, rank: int, ranks: int, count: int, seed: int) -> list[int]:
-        """The training problems of a turn. The ranks' batches are parts of one that is `ranks` times as large."""
+        """The training problems of an entry. The ranks' batches are parts of one that is `ranks` times as large."""
         first = ((entry.round * self.pool + entry.slot) * ranks + rank) * self.batch
         return [int(_order(seed, drawn // count, count)[drawn % count]) for drawn in range(first, first + self.batch)]
 
 
 def normalise(gradients: list[torch.Tensor]) -> None:
-    torch._foreach_mul_(gradients, 1 / (nn.utils.get_total_norm(gradients) + 1e-30))
+    torch._foreach_mul_(gradients, (torch.stack(torch._foreach_norm(gradients)).norm() + 1e-30).reciprocal())
 
 
 @lru_cache(maxsize=4)
@@ -90,18 +90,19 @@ def _order(seed: int, epoch: int, count: int) -> np.ndarray:
     return np.random.default_rng([seed, epoch]).permutation(count)
 
 
-def _can_fuse(network: nn.Module) -> bool:
-    return next(network.parameters()).device.type in ("cpu", "cuda")
+def _implementation(network: nn.Module) -> dict[str, Any]:
+    """Adam updates all weights in one operation where it can, and otherwise in a few."""
+    return {"fused" if next(network.parameters()).device.type in ("cpu", "cuda") else "foreach": True}
 
 
 def _adam(network: nn.Module, rate: float) -> torch.optim.Optimizer:
-    return torch.optim.Adam(network.parameters(), rate, fused=_can_fuse(network))
+    return torch.optim.Adam(network.parameters(), rate, **_implementation(network))
 
 
 def _muon(network: nn.Module, rate: float) -> torch.optim.Optimizer:
     hidden = {name: weight.ndim == 2 and not name.startswith("head") for name, weight in network.named_parameters()}
     matrices, others = ([w for name, w in network.named_parameters() if hidden[name] == kind] for kind in (True, False))
-    return Muon(matrices, others, rate, fused=_can_fuse(network))
+    return Muon(matrices, others, rate, **_implementation(network))
 
 
 OPTIMISERS: dict[str, Callable[[nn.Module, float], torch.optim.Optimizer]] = {"adam": _adam, "muon": _muon}

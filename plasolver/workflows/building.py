@@ -4,19 +4,23 @@ import inspect
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
+from zlib import crc32
 
 from plasolver.cases import holes, paths
 from plasolver.cases.case import SPLITS, Case, SampleKey
 from plasolver.cases.cube import Cube
 from plasolver.cases.custom import Custom
+from plasolver.cases.description import describe
 from plasolver.cases.general import General
 from plasolver.cases.plate import Plate
 from plasolver.cases.plate_mesh import Meshing
 from plasolver.errors import InputError, choose, located, suggest
 from plasolver.io.problem_file import read_problem
-from plasolver.io.serial import encode
+from plasolver.io.schema import encode
 from plasolver.io.store import Store
 from plasolver.io.store_block import checksum
+from plasolver.materials.registry import is_built_in
+from plasolver.mechanics.problem import Problem
 from plasolver.training.generation import Generator
 from plasolver.workflows.config import Config
 
@@ -79,7 +83,9 @@ def build_generator(config: Config) -> Generator:
     """The case, with the store in `data.dir` that has exactly its settings."""
     case, data, correction = build_case(config), config["data"], config["case"]["correction"]
     counts = {split: whole_number(data[split], f"data.{split}") for split in SPLITS}
-    settings = {"case": repr(case), "seed": data["seed"], "correction": correction, "generation": GENERATION}
+    settings = {"case": describe(case), "seed": data["seed"], "correction": correction, "generation": GENERATION}
+    if sources := _law_sources(case.draw(SampleKey(data["seed"], "train", 0))):
+        settings["laws"] = sources
     name = "".join(c if c.isalnum() or c in "_-" else "_" for c in f"{config['case']['name']}-{config['scale']}")
     try:
         store = Store.find(Path(data["dir"]), name, settings, counts)
@@ -91,12 +97,37 @@ def build_generator(config: Config) -> Generator:
     return Generator(case, store, data["seed"], correction, workers)
 
 
+def _law_sources(problem: Problem) -> dict[str, int]:
+    """A checksum of the code of each user's law or curve, so that a law that was edited gets new labels."""
+    kinds = {type(part) for material in problem.materials for part in (material.law, material.hardening)}
+    sources = {}
+    for kind in (kind for kind in kinds if not is_built_in(kind)):
+        methods = [member for _, member in inspect.getmembers(kind, inspect.isfunction)]
+        own = [method for method in methods if method.__name__[:2] != "__" and not is_built_in(method)]
+        sources[kind.__name__] = crc32("".join(map(_source, own)).encode())
+    return sources
+
+
+def _source(function: Callable[..., Any]) -> str:
+    try:
+        return inspect.getsource(function)
+    except OSError:  # it was typed at a prompt
+        return function.__code__.co_code.hex()
+
+
+def _stated(material: Config) -> Config:
+    """Without `law` at its default, so that the stores of earlier releases keep their names."""
+    return {key: value for key, value in material.items() if (key, value) != ("law", None)}
+
+
 def _plate(data: Config, hole: Config, path: Config, material: Config) -> Case:
-    return Plate(build_kind(HOLES, hole, "case.hole"), build_kind(PATHS, path, "case.path"), material, *_meshings(data))
+    return Plate(
+        build_kind(HOLES, hole, "case.hole"), build_kind(PATHS, path, "case.path"), _stated(material), *_meshings(data)
+    )
 
 
 def _cube(data: Config, steps: int, radius: Any, size: Any, material: Config) -> Case:
-    return Cube(steps, radius, size, material, *_meshings(data))
+    return Cube(steps, radius, size, _stated(material), *_meshings(data))
 
 
 def _meshings(data: Config) -> tuple[Meshing, Meshing]:

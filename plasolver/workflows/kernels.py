@@ -21,17 +21,17 @@ from plasolver.solvers.system import System
 
 
 @cache
-def load_kernels(method: Ansatz | None) -> None:
-    """Solve one cell, and predict it by `method`. The first time after installing, that compiles them."""
+def load_kernels(ansatz: Ansatz | None) -> None:
+    """Solve one cell, and predict it by `ansatz`. The first time after installing, that compiles them."""
     supports = [Displacement({"x": -1}, 0, 0), Displacement({"x": 1}, 1)]
     problem = Problem(Mesh(QUAD4.nodes, np.arange(4)[None]), Material(1, 0.3, 1), supports)
     system = System(problem)
     next(load_steps(system, Newton()))
     system.elastic_factor.solve(np.zeros(8), ROUGH)
-    if method:
+    if ansatz:
         with torch.no_grad(), torch.random.fork_rng(devices=[]):
-            network, batch = Transolver(*method.widths(2), 1, 2, 1, 1), method.prepare(problem)
-            method.predict(lambda cloud: network(_single(cloud)).to(cloud.inputs), batch, RolloutState.start(batch))
+            network, batch = Transolver(*ansatz.widths(2), 1, 2, 1, 1), ansatz.prepare(problem)
+            ansatz.predict(lambda cloud: network(_single(cloud)).to(cloud.inputs), batch, RolloutState.start(batch))
 
 
 def _single(cloud: PointCloud) -> PointCloud:

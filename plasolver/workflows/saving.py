@@ -1,22 +1,35 @@
 """`plasolver solve`: from a problem file to a folder of results."""
 
 import warnings
+from collections import deque
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from plasolver.errors import ConvergenceError, InputWarning, located
+from plasolver.errors import InputWarning, located
 from plasolver.io.problem_file import read_problem
-from plasolver.io.results import check_destination, write_folder
+from plasolver.io.result_writer import FieldWriter
+from plasolver.io.results import check_destination, finish_folder, result_folder
 from plasolver.mechanics.solution import Solution
-from plasolver.workflows.solving import solve
+from plasolver.workflows.solving import run_method
 
 
 def write_results(solution: Solution, folder: str | Path, title: str = "Plasolver results") -> None:
-    """Write arrays, reactions, ParaView files, summary and report. Only an earlier result is ever replaced."""
-    from plasolver.reports.results import result_report
+    """Write what `plasolver solve` writes: arrays, reactions, ParaView files, summary and report.
 
-    write_folder(solution, Path(folder), result_report(solution, title))
+    The folder appears whole or not at all.
+
+    Args:
+        solution: What `solve` returned.
+        folder: A new or empty folder, or one that holds an earlier result and nothing else. That result is replaced.
+        title: The heading of the report.
+
+    Raises:
+        InputError: If the folder holds other files, or cannot be written into.
+    """
+    with result_folder(Path(folder)) as scratch:
+        deque(FieldWriter(solution.problem, scratch).over(solution.rows()), maxlen=0)
+        _finish(solution, scratch, title)
 
 
 def solve_file(path: Path, out: Path, element: str | None = None, **options: Any) -> Solution:
@@ -28,18 +41,20 @@ def solve_file(path: Path, out: Path, element: str | None = None, **options: Any
     notes = tuple(str(warning.message) for warning in caught if warning.category is InputWarning)
     for note in notes:
         warnings.warn(note, InputWarning, stacklevel=2)
-
-    def keep(solution: Solution) -> Solution:
-        solution = replace(solution, summary=replace(solution.summary, warnings=notes + solution.summary.warnings))
-        write_results(solution, out, path.name)
-        return solution
-
-    try:
+    with result_folder(out) as scratch:
         with located(path):
             # A fresh copy has nothing cached, so that the time of the solve covers its set-up.
             problem = replace(problem, element=element or problem.element)
-            solution = solve(problem, progress=True, **options)
-    except ConvergenceError as error:
-        error.solution, error.args = keep(error.solution), (f"{path}: {error}",)
-        raise
-    return keep(solution)
+            solution, failure = run_method(problem, progress=True, writer=FieldWriter(problem, scratch), **options)
+        solution = replace(solution, summary=replace(solution.summary, warnings=notes + solution.summary.warnings))
+        _finish(solution, scratch, path.name)
+    if failure:
+        failure.solution, failure.args = solution, (f"{path}: {failure}",)
+        raise failure
+    return solution
+
+
+def _finish(solution: Solution, folder: Path, title: str) -> None:
+    from plasolver.reports.results import result_report
+
+    finish_folder(solution, folder, result_report(solution, title))

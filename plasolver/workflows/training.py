@@ -11,10 +11,12 @@ import yaml
 from lightning import Callback, Trainer
 
 from plasolver.cases.case import SampleKey
+from plasolver.errors import InputError
 from plasolver.evaluation.reference import read_reference
 from plasolver.evaluation.scores import predict
 from plasolver.io.atomic import write_text
 from plasolver.io.run import Run
+from plasolver.networks.transolver import Transolver
 from plasolver.operators.model_file import save_model
 from plasolver.operators.operator import Operator
 from plasolver.operators.ranges import merge_ranges
@@ -61,7 +63,12 @@ def _operator(config: Config, generator: Generator) -> Operator:
     dim = generator.case.draw(SampleKey(generator.seed, "train", 0)).mesh.dim
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(whole_number(config["seed"], "seed", 0))
-        return Operator(dim, config["operator"], config["model"])
+        operator = Operator(dim, config["operator"], config["model"])
+    if config["compile"]:
+        if not isinstance(operator.network, Transolver):
+            raise InputError("compile: only model=transolver can be compiled. Set compile=false.")
+        operator.network.compile_training()
+    return operator
 
 
 def _train(config: Config, generator: Generator, trainer: Trainer, module: OperatorModule, folder: Path) -> Run | None:
@@ -128,7 +135,7 @@ def _add_callbacks(
         checkpoints = Checkpoints(checkpoint, every, monitor, notes)
 
     def stopping() -> bool:
-        return bool(checkpoints._signal) if checkpoints else trainer.received_sigterm
+        return bool(checkpoints.signal_received) if checkpoints else trainer.received_sigterm
 
     callbacks: list[Callback] = [monitor]
     if options.get("limit_val_batches") != 0:

@@ -5,7 +5,7 @@ from plasolver import InputError, draw_problem
 from plasolver.cases.case import SPLITS, SampleKey
 from plasolver.cases.fields import gaussian_field
 from plasolver.cases.outlines import OUTLINES
-from plasolver.io.serial import encode
+from plasolver.io.schema import encode
 from plasolver.io.store_block import checksum
 from plasolver.workflows.building import build_case
 from plasolver.workflows.config import load_config

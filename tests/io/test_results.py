@@ -10,7 +10,6 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 from plasolver import InputError, Mesh, inspect, solve, write_results
-from plasolver.io import results
 from plasolver.mechanics.elements import ELEMENTS
 from tests.samples import cantilever
 
@@ -80,7 +79,7 @@ def test_a_failure_while_writing_leaves_the_earlier_results(solution, tmp_path, 
     def full(*_):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(results, "write_series", full)
+    monkeypatch.setattr("plasolver.io.paraview.ParaViewSeries.append", full)
     with pytest.raises(OSError, match="No space"):
         write_results(solution, tmp_path / "out")
     assert sorted(tmp_path.rglob("*")) == before

@@ -7,7 +7,7 @@ import zarr
 
 import plasolver
 from plasolver import InputError
-from plasolver.io.serial import decode, encode
+from plasolver.io.schema import decode, encode
 from plasolver.io.store import Store
 from tests.samples import cantilever
 

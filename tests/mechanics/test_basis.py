@@ -5,8 +5,7 @@ import torch
 from plasolver import Displacement, InputError, Material, Mesh, Pressure, Problem, Scaled, solve
 from plasolver.mechanics.body import Body
 from plasolver.mechanics.elements import ELEMENTS
-from plasolver.mechanics.scatter import extension_scatter_add, native_scatter_add
-from plasolver.mechanics.solution import Step
+from plasolver.scatter import extension_scatter_add, native_scatter_add
 from tests.samples import CELLS, MATERIALS, cantilever, grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::plasolver.InputWarning")
@@ -35,7 +34,7 @@ def test_pressure_all_round_a_cell_is_the_force_of_a_hydrostatic_stress(element,
     nodes = np.arange(element.size)
     mesh = Mesh(points, [element.mirrored if mirrored else nodes])
     problem = Problem(mesh, MATERIALS["linear"], [Displacement(nodes, *[0] * element.dim), Pressure(nodes, 2.0)])
-    stress = problem.body.initial_state().plastic_strain
+    stress = problem.body.at_rest().stress
     stress[:3] = -2
     np.testing.assert_allclose(problem.loading.force[0], problem.body.basis.internal_force(stress), atol=1e-12)
 
@@ -49,7 +48,7 @@ def test_loads_add_up_to_their_integrals(cell):
 
 def test_point_fields_are_interpolated_before_moduli_are_formed():
     mesh = Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]], node_fields={"E": [100, 200, 600], "nu": [0.1, 0.2, 0.45]})
-    material = Problem(mesh, Material("E", "nu", 1), []).body.material
+    material = Problem(mesh, Material("E", "nu", 1), []).body.properties
     assert (material.shear.item(), material.bulk.item()) == pytest.approx((300 / 2.5, 300 / 1.5))
 
 
@@ -67,8 +66,8 @@ def test_a_joined_body_is_its_parts_side_by_side():
     ]
     moves = [0.01 * torch.randn(problem.mesh.points.shape, dtype=torch.float64) for problem in problems]
     joined = Body.join([problem.body for problem in problems])
-    apart = [Step.evaluate(p.body, move, p.body.initial_state()).force for p, move in zip(problems, moves, strict=True)]
-    torch.testing.assert_close(Step.evaluate(joined, torch.cat(moves), joined.initial_state()).force, torch.cat(apart))
+    apart = [p.body.evaluate(move, p.body.at_rest().state).force for p, move in zip(problems, moves, strict=True)]
+    torch.testing.assert_close(joined.evaluate(torch.cat(moves), joined.at_rest().state).force, torch.cat(apart))
 
 
 def test_scatter_add_agrees_with_numpy():

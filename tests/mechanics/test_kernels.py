@@ -3,7 +3,6 @@ import pytest
 import torch
 
 from plasolver.mechanics.kernels.body import CompiledBody
-from plasolver.mechanics.solution import Step
 from plasolver.solvers.system import System
 from tests.samples import CELLS, MATERIALS, cantilever, plate
 
@@ -21,23 +20,23 @@ def moves(problem):
 
 
 def check_agreement(problem):
-    body, state = problem.body, problem.body.initial_state()
+    body, state = problem.body, problem.body.at_rest().state
     for move in moves(problem):
-        fused, plain = CompiledBody(body)(move, state), Step.evaluate(body, move, state)
+        compiled, plain = CompiledBody(body)(move, state), body.evaluate(move, state)
         real = body.basis.weights > 0
-        torch.testing.assert_close(fused.force, plain.force, rtol=1e-10, atol=1e-10)
-        torch.testing.assert_close(fused.stress[:, real], plain.stress[:, real], rtol=1e-10, atol=1e-9)
-        torch.testing.assert_close(vars(fused.state), vars(plain.state), rtol=1e-10, atol=1e-12)
+        torch.testing.assert_close(compiled.force, plain.force, rtol=1e-10, atol=1e-10)
+        torch.testing.assert_close(compiled.stress[:, real], plain.stress[:, real], rtol=1e-10, atol=1e-9)
+        torch.testing.assert_close(compiled.state, plain.state, rtol=1e-10, atol=1e-12)
         state = plain.state
-    assert state.peeq.any()
+    assert state["peeq"].any()
 
 
 @pytest.mark.parametrize("options", VARIANTS, ids=str)
-def test_fused_pass_agrees_with_the_plain_one(options):
+def test_the_kernel_agrees_with_the_torch_code(options):
     check_agreement(cantilever(**options))
 
 
-def test_fused_pass_agrees_over_many_blocks_of_cells():
+def test_the_kernel_agrees_over_many_blocks_of_cells():
     check_agreement(plate("data.test_mesh.nodes=900", "case.material.yield_stress=10"))
 
 
@@ -45,8 +44,8 @@ def test_fused_pass_agrees_over_many_blocks_of_cells():
 def test_tangent_agrees_with_finite_differences(options):
     problem = cantilever(**options)
     system, body, (first, second) = System(problem), problem.body, moves(problem)
-    state = body.respond(first, body.initial_state()).state
-    lower = system.stiffness.assemble(body.tangent(body.respond(second, state))).toarray()
+    state = body.evaluate(first, body.at_rest().state).state
+    lower = system.stiffness.assemble(body.tangent(second, state)).toarray()
     direction = np.random.default_rng(0).normal(size=len(lower)) * ~problem.loading.fixed.ravel()
     equation, at = system.equation(state, problem.loading.factors[0]), second.numpy().ravel()
     slope = (equation(at + 1e-9 * direction).residual - equation(at - 1e-9 * direction).residual) / 2e-9

@@ -10,17 +10,17 @@ def loaded(problem, size):
     """A state with plastic strain in it, a further displacement, and the external force."""
     generator = torch.Generator().manual_seed(0)
     first, second = torch.randn(2, *problem.mesh.points.shape, dtype=torch.float64, generator=generator)
-    state = problem.body.respond(size * first, problem.body.initial_state()).state
+    state = problem.body.evaluate(size * first, problem.body.at_rest().state).state
     force = torch.from_numpy(np.tensordot(problem.loading.factors[1], problem.loading.force, 1))
     return state, size * (first + 0.3 * second), force
 
 
 def check_gradient(problem, size):
     body, (state, displacement, force) = problem.body, loaded(problem, size)
-    response = body.respond(displacement.requires_grad_(), state)
-    (gradient,) = torch.autograd.grad(energies(body, state, response, displacement, force).total(), displacement)
+    response = body.evaluate(displacement.requires_grad_(), state)
+    (gradient,) = torch.autograd.grad(energies(body, state, response, force).total(), displacement)
     residual = body.basis.internal_force(response.stress.detach()) - force
-    assert bool((response.growth > 0).any()) == (size > 0)
+    assert bool((response.state["peeq"] > state["peeq"]).any()) == (size > 0)
     torch.testing.assert_close(gradient, residual, rtol=0, atol=1e-11 * float(residual.abs().max()))
 
 
@@ -40,18 +40,18 @@ def test_gradient_is_the_residual_on_every_cell_type(cell, element):
 def test_terms_are_the_papers_for_linear_hardening():
     problem = cantilever()
     body, (before, displacement, force) = problem.body, loaded(problem, 0.01)
-    response = body.respond(displacement, before)
+    response = body.evaluate(displacement, before)
     after, (H, C) = response.state, (200, 300)
-    elastic = body.basis.strain(displacement) - after.plastic_strain
-    v, v0 = (torch.cat([H * s.peeq[None], 2 / 3 * C * s.plastic_strain]) for s in (after, before))
+    elastic = body.basis.strain(displacement) - after["plastic_strain"]
+    v, v0 = (torch.cat([H * s["peeq"][None], 2 / 3 * C * s["plastic_strain"]]) for s in (after, before))
     compliance = torch.tensor([1 / H] + [1.5 / C] * 4, dtype=torch.float64)[:, None, None]
     densities = [
-        elastic * body.material.elastic_stress(elastic) / 2,
-        (after.plastic_strain - before.plastic_strain) * body.material.elastic_stress(elastic),
+        elastic * body.properties.elastic_stress(elastic) / 2,
+        (after["plastic_strain"] - before["plastic_strain"]) * body.properties.elastic_stress(elastic),
         v * compliance * v / 2 - v * compliance * (v - v0),
     ]
-    terms = energies(body, before, response, displacement, force)
-    for term, density in zip(terms, densities, strict=False):
+    terms = energies(body, before, response, force)
+    for term, density in zip(terms.internal, densities, strict=True):
         torch.testing.assert_close(term, body.basis.cell_integral(density.sum(0)))
 
 

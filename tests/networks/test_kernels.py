@@ -16,7 +16,7 @@ from numba import njit
 from plasolver.networks.kernels import layers, threads
 from plasolver.networks.point_cloud import PointCloud
 from plasolver.networks.transolver import Transolver
-from plasolver.operators.direct import green as far_field
+from plasolver.operators.direct import green
 
 
 def sample(sizes=(7, 3, 2, 24, 2, 5), counts=(700, 1, 640)):
@@ -104,13 +104,13 @@ def test_gelu_and_its_slope_are_exact_to_round_off():
 
 
 @pytest.mark.parametrize(("dim", "modes"), [(2, 40), (3, 14)])
-def test_the_far_field_agrees_with_float64(dim, modes):
+def test_greens_preconditioner_agrees_with_float64(dim, modes):
     torch.manual_seed(0)
     position, forces, counts = torch.rand(dim, 230), torch.randn(2, dim, 230), [100, 130]
     position[:, :2] = torch.tensor([0.0, 1.0])
-    green = torch.stack([far_field.green(torch.rand(dim) + 0.5, modes) for _ in counts], -1)
-    exact = far_field.GreenPreconditioner(position, green.double(), counts).plain(forces.double())
-    tiled = far_field.GreenPreconditioner(position, green, counts).tiled(forces)
+    compliance = torch.stack([green.box_compliance(torch.rand(dim) + 0.5, modes) for _ in counts], -1)
+    exact = green.GreenPreconditioner(position, compliance.double(), counts).plain(forces.double())
+    tiled = green.GreenPreconditioner(position, compliance, counts).tiled(forces)
     torch.testing.assert_close(tiled.double(), exact, atol=1e-5 * exact.abs().max(), rtol=0)
 
 

@@ -1,3 +1,5 @@
+from functools import partial
+
 import pytest
 import torch
 
@@ -65,3 +67,19 @@ def test_a_point_split_in_two_changes_nothing(network):
     weights[:10] = weights[40:] = 0.5
     refined = network(cloud(torch.cat([inputs, inputs[:10]]), weights=weights))
     torch.testing.assert_close(refined[:40], network(cloud(inputs)), atol=1e-4, rtol=0)
+
+
+def test_one_compiled_graph_gives_the_same_gradients_on_batches_of_any_size(monkeypatch):
+    """The graph is traced and differentiated as for any backend, without the minutes of code generation."""
+    from torch._dynamo.testing import CompileCounterWithBackend
+
+    backend = CompileCounterWithBackend("aot_eager")
+    monkeypatch.setattr(torch, "compile", partial(torch.compile, backend=backend))
+    network = Transolver(5, 3, 1, 8, 2, 4)
+    torch.nn.init.normal_(network.head.weight)
+    network.compile_training()
+    for counts in ([30, 41], [57, 23]):
+        given, weights = cloud(torch.randn(sum(counts), 5), counts), list(network.parameters())
+        ours, plain = (torch.autograd.grad(run(given).square().mean(), weights) for run in (network, network.plain))
+        torch.testing.assert_close(ours, plain)
+    assert backend.frame_count == 1

@@ -6,7 +6,7 @@ import torch
 
 from plasolver import InputError, Material, Mesh, solve
 from plasolver.operators.batch import Batch, RolloutState
-from plasolver.operators.direct import green as far_field
+from plasolver.operators.direct import green
 from plasolver.operators.direct.lift import lift_and_distance
 from plasolver.operators.ranges import range_warnings, ranges_of
 from plasolver.solvers.system import System
@@ -29,7 +29,7 @@ def test_far_field_is_the_displacement_of_a_sliding_box():
     """A body force of sin(pi x) along x, with mu = 1 and nu = 0.3, moves the box by sin(pi x) / (3.5 pi^2)."""
     x = (torch.cartesian_prod(*[torch.arange(50.0)] * 2).T + 0.5) / 50
     force = torch.stack([torch.sin(torch.pi * x[0]), 0 * x[0]]) / 2500
-    field = far_field.GreenPreconditioner(x, far_field.green(torch.ones(2), 20)[..., None], [2500])(force[None]).sum(0)
+    field = green.GreenPreconditioner(x, green.box_compliance(torch.ones(2), 20)[..., None], [2500])(force[None]).sum(0)
     torch.testing.assert_close(field * x * (1 - x), 2500 * force / (3.5 * torch.pi**2), atol=2e-5, rtol=0)
 
 
@@ -168,3 +168,11 @@ def test_departures_name_the_quantity_that_is_outside():
     assert not range_warnings(replace(problem, mesh=grid(seed=3)), trained)
     (message,) = range_warnings(replace(problem, material=replace(problem.material, H=2)), trained)
     assert message.startswith("H / E is 0.002, outside")
+
+
+@pytest.mark.parametrize(("method", "warns"), [("paper", True), ("residual", False), ("hybrid", False)])
+def test_only_inputs_that_feed_the_state_back_warn_of_a_finer_mesh(method, warns):
+    operator = random_operator(method)
+    operator.ranges = ranges_of(cantilever())
+    assert not operator.warnings(cantilever())
+    assert any("finer mesh" in text for text in operator.warnings(replace(cantilever(), mesh=grid(count=6)))) == warns

@@ -26,7 +26,7 @@ def soft():
     return problem, displacements(problem, Newton(), zero)
 
 
-@pytest.mark.parametrize("start", [*CLASSICAL_GUESSES.values(), default_guess])
+@pytest.mark.parametrize("start", CLASSICAL_GUESSES.values())
 @pytest.mark.parametrize("iteration", [Newton, QuasiNewton])
 def test_every_solver_and_start_reaches_the_same_answer(soft, iteration, start):
     np.testing.assert_allclose(displacements(soft[0], iteration(), start), soft[1], atol=1e-8)
@@ -58,7 +58,7 @@ def test_cut_back_commits_no_state_on_the_way(soft):
 def test_an_elastic_step_takes_the_iterations_that_the_rule_implies():
     """One solve finds the answer and one confirms it; a start that is already exact needs only the second."""
     counts = classical_iterations(plate("case=p_ul", "case.material.yield_stress=1e6"), 1e-5)
-    assert counts == {"zero": 20, "previous": 20, "extrapolated": 15, "elastic": 10}
+    assert counts == {"zero": 20, "previous": 20, "extrapolated": 15, "elastic": 10, "default": 10}
 
 
 def test_a_law_without_a_kernel_runs_on_the_plain_path():
@@ -108,6 +108,6 @@ def test_substeps_are_equal_increments_with_results_for_each_row():
 @pytest.mark.parametrize("problem", [lambda: plate("data.test_mesh.nodes=500"), lambda: cantilever("hex8")])
 def test_multigrid_takes_over_when_a_factor_would_not_fit(problem, monkeypatch):
     direct = solve(problem())
-    monkeypatch.setattr(stiffness, "FACTOR_SHARE", 0)
+    monkeypatch.setattr(stiffness, "MAX_MEMORY_FRACTION", 0)
     monkeypatch.setattr(stiffness, "Cholesky", None)
     np.testing.assert_allclose(solve(problem()).mises, direct.mises, rtol=1e-5)

@@ -3,12 +3,14 @@ from dataclasses import replace
 import pytest
 import torch
 
+from benchmarks.operations import count_operations
 from plasolver.evaluation.reference import solve_for_label
 from plasolver.operators.ansatz import Prediction
 from plasolver.operators.batch import Batch, RolloutState
 from plasolver.training.data import TrainingBatch
 from plasolver.training.losses import Data, Increment, Mixed, Physics
 from plasolver.training.module import OperatorModule
+from plasolver.training.muon import orthogonalise, orthogonalise_padded
 from plasolver.training.recipe import Recipe, normalise
 from tests.samples import cantilever, random_operator
 
@@ -48,7 +50,7 @@ def test_only_teacher_forcing_puts_the_reference_state_into_the_pool(forced):
     operator = random_operator("paper")
     batch, module = labelled(operator, cantilever()), OperatorModule(operator, Data(), FAST, teacher_forcing=forced)
     module.training_step(TrainingBatch(0, True, batch))
-    assert torch.equal(module.progress[0].step.displacement, batch.static["labels"][0].T) == forced
+    assert torch.equal(module.rollouts[0].step.displacement, batch.static["labels"][0].T) == forced
 
 
 @pytest.mark.parametrize(("method", "recipe"), [("paper", PAPER), ("residual", FAST), ("hybrid", FAST)])
@@ -66,4 +68,14 @@ def test_an_update_stays_on_its_device_and_reads_nothing_back(method, recipe, mo
     normalise([weight.grad for weight in module.parameters()])
     optimiser.step()
     assert loss.is_meta
-    assert module.progress[0].step.state.peeq.is_meta
+    assert module.rollouts[0].step.state["peeq"].is_meta
+
+
+def test_an_update_of_the_default_recipe_launches_under_a_thousand_operations():
+    counts = count_operations("case=m_g_p_n")
+    assert counts.total() - counts["views"] < 1000
+
+
+def test_matrices_of_several_shapes_are_orthogonalised_at_once_as_they_are_apart():
+    stacks = [torch.randn(shape, dtype=torch.float64) for shape in ((2, 8, 8), (3, 16, 8), (1, 8, 16), (2, 4, 3))]
+    torch.testing.assert_close(orthogonalise_padded(stacks), list(map(orthogonalise, stacks)))

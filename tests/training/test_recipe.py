@@ -10,15 +10,15 @@ FAST = Recipe("muon", 1.0, 0.1, 0.5, batch=2, pool=4, whole_trajectories=False, 
 
 
 def test_each_slot_walks_its_trajectories_step_by_step_and_the_slots_are_staggered():
-    turns = [FAST.entry(index, 8) for index in range(100)]
+    turns = [FAST.schedule(index, 8) for index in range(100)]
     for before, after in zip(turns, turns[4:], strict=False):
         assert after.slot == before.slot
-        assert (after.round, after.done) in ((before.round, before.steps_done + 1), (before.round + 1, 0))
+        assert (after.round, after.steps_done) in ((before.round, before.steps_done + 1), (before.round + 1, 0))
     assert sorted(entry.steps_done for entry in turns[-4:]) == [0, 2, 4, 6]
 
 
 def test_ranks_share_no_problem_and_use_all_equally():
-    starts = [entry for index in range(400) if (entry := FAST.entry(index, 8)).done == 0 and entry.round < 7]
+    starts = [entry for index in range(400) if (entry := FAST.schedule(index, 8)).steps_done == 0 and entry.round < 7]
     drawn = [[FAST.problems(entry, rank, 2, 7, seed=0) for entry in starts] for rank in (0, 1)]
     assert set(Counter(problem for share in drawn for batch in share for problem in batch).values()) == {16}
     assert not set(drawn[0][0]) & set(drawn[1][0])

@@ -1,4 +1,4 @@
-"""The work of `Basis` on a block of cells, for the compiled passes."""
+"""`Basis.strain` and `Basis.internal_force` for a block of cells."""
 
 import numpy as np
 
@@ -19,10 +19,10 @@ def component_of(i: int, j: int) -> tuple[int, float]:
 
 @compiled
 def strain_of(cells: np.ndarray, gradients: np.ndarray, displacement: np.ndarray, first: int, last: int) -> np.ndarray:
-    corners, dim, points, _ = gradients.shape
+    cell_nodes, dim, points, _ = gradients.shape
     strain = np.zeros((2 * dim, points, last - first), dtype=gradients.dtype)
     gathered = np.empty(last - first, strain.dtype)
-    for a in range(corners):
+    for a in range(cell_nodes):
         nodes = cells[a, first:last]
         for i in range(dim):
             for c in range(len(nodes)):
@@ -40,10 +40,10 @@ def strain_of(cells: np.ndarray, gradients: np.ndarray, displacement: np.ndarray
 def add_force(
     cells: np.ndarray, gradients: np.ndarray, weights: np.ndarray, stress: np.ndarray, first: int, force: np.ndarray
 ) -> None:
-    corners, dim, points, _ = gradients.shape
+    cell_nodes, dim, points, _ = gradients.shape
     last = first + stress.shape[2]
     total = np.empty(last - first, stress.dtype)
-    for a in range(corners):
+    for a in range(cell_nodes):
         nodes = cells[a, first:last]
         for i in range(dim):
             total[:] = 0.0

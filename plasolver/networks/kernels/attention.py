@@ -19,7 +19,7 @@ class Attention(torch.autograd.Function):
     """`attend` turns the slices' weighted sums and weights into tokens. They are few, so it is left to torch.
 
     `parameters` are the weight and bias of: the norm; the projection to places and values, stacked; the slices' logits
-    in base two, for each head; and the output. Those that `attend` uses follow. Unless it `learns`, it overwrites `x`.
+    in base two, for each head; and the output. Those that `attend` takes follow. Unless it `learns`, it overwrites `x`.
     """
 
     @staticmethod
@@ -43,9 +43,10 @@ class Attention(torch.autograd.Function):
             sums=[(tiles.problems, heads, slices, channels), (tiles.problems, heads, slices)],
         )
         with torch.set_grad_enabled(learns):
-            tokens = attend(*(part.requires_grad_(learns) for part in sums))
+            leaves = [part.detach().requires_grad_(learns) for part in (*sums, *parameters[8:])]
+            tokens = attend(*leaves)
         tiles.run(_spread, out, spread, x, shares, tiles.owner, tokens.mT, output, scratch=[width])
-        ctx.tiles, ctx.sums, ctx.tokens, ctx.inner = tiles, sums, tokens, parameters[8:]
+        ctx.tiles, ctx.leaves, ctx.tokens = tiles, leaves, tokens
         ctx.save_for_backward(weights, x, projected, shares, spread, *parameters[:8])
         return out
 
@@ -61,7 +62,7 @@ class Attention(torch.autograd.Function):
             scratch=[],
             sums=[*shapes[6:], tokens.shape],
         )
-        d_sums, d_masses, *d_inner = torch.autograd.grad(tokens, [*ctx.sums, *ctx.inner], d_tokens, retain_graph=True)
+        d_sums, d_masses, *d_inner = torch.autograd.grad(tokens, ctx.leaves, d_tokens, retain_graph=True)
         d_others = tiles.run(
             _gather_backward,
             out,

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from llvmlite import ir
@@ -18,7 +19,7 @@ ROW, BITS = ir.VectorType(FLOAT, LANES), ir.VectorType(INTEGER, LANES)
 Lanes = Any
 # A kernel allocates nothing, so it counts no references: threads would fight over the counters.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
-kernel, helper = compiler(**_OPTIONS), njit(error_model="numpy", **_OPTIONS)
+kernel, helper = compiler(Path(__file__).parent, **_OPTIONS), njit(error_model="numpy", **_OPTIONS)
 instruction: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 

@@ -27,11 +27,11 @@ class Direct:
         )
         return replace(batch, static=batch.static | self.features.prepare(problem, batch))
 
-    def predict(self, network: Network | None, batch: Batch, progress: RolloutState) -> Prediction:
-        lift = batch.combine(batch.static["lift"], batch.factors[progress.steps_done])
+    def predict(self, network: Network | None, batch: Batch, before: RolloutState) -> Prediction:
+        lift = batch.combine(batch.static["lift"], batch.factors[before.steps_done])
         if network is None:
             return Prediction(lift.T.contiguous())
-        inputs, weights, base, multipliers, predictor = self.features.encode(batch, progress)
+        inputs, weights, base, multipliers, predictor = self.features.encode(batch, before)
         outputs = network(PointCloud(inputs.T, batch.static["positions"].T, weights, batch.node_counts)).T.unflatten(
             0, multipliers.shape[:2]
         )

@@ -7,8 +7,8 @@ import torch
 from jaxtyping import Float
 from torch import Tensor
 
+from plasolver.mechanics.body import Step
 from plasolver.mechanics.problem import Problem
-from plasolver.mechanics.solution import Step
 from plasolver.mechanics.surface import lumped_surface
 from plasolver.operators.batch import Batch, RolloutState
 from plasolver.tensors import plain_components
@@ -34,7 +34,7 @@ class Features(Protocol):
     def prepare(self, problem: Problem, batch: Batch) -> dict[str, Tensor]:
         """What stays the same from step to step. `batch` holds `problem` alone, with its lift."""
 
-    def encode(self, batch: Batch, progress: RolloutState) -> Encoding: ...
+    def encode(self, batch: Batch, before: RolloutState) -> Encoding: ...
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,13 @@ class PaperInputs:
         return 5 * dim + 4 + 4 * dim + 1, 1
 
     def prepare(self, problem: Problem, batch: Batch) -> dict[str, Tensor]:
-        material, basis, points = batch.body.material, batch.body.basis, torch.from_numpy(problem.mesh.points).T
+        properties, basis, points = batch.body.properties, batch.body.basis, torch.from_numpy(problem.mesh.points).T
         area = basis.project_to_nodes(torch.ones_like(basis.weights))
-        nu = (3 * material.bulk - 2 * material.shear) / (6 * material.bulk + 2 * material.shear)
+        nu = (3 * properties.bulk - 2 * properties.shear) / (6 * properties.bulk + 2 * properties.shear)
         stress = 40 * batch.shear * batch.yield_strain
-        moduli = torch.stack([2 * material.shear * (1 + nu) / stress, nu, material.H / stress, material.C / stress])
+        moduli = torch.stack(
+            [2 * properties.shear * (1 + nu) / stress, nu, properties.H / stress, properties.C / stress]
+        )
         masks = torch.cat([~batch.free.T, batch.forces.any(0)]).double()
         position = (points - points.amin(1, keepdim=True)) / batch.extent
         return {
@@ -62,10 +64,12 @@ class PaperInputs:
             "traction": batch.forces / (stress * nodal_surface(problem, batch)),
         }
 
-    def encode(self, batch: Batch, progress: RolloutState) -> Encoding:
-        static, state, factors = batch.static, progress.step.state, batch.factors[progress.steps_done]
+    def encode(self, batch: Batch, before: RolloutState) -> Encoding:
+        static, state, factors = batch.static, before.step.state, batch.factors[before.steps_done]
         backstress = batch.body.material.backstress(state) / batch.at_cells(static["stress"])
-        internal = torch.cat([plain_components(state.plastic_strain), state.peeq[None], plain_components(backstress)])
+        internal = torch.cat(
+            [plain_components(state["plastic_strain"]), state["peeq"][None], plain_components(backstress)]
+        )
         inputs = [
             static["inputs"],
             batch.combine(batch.prescribed, factors / batch.extent),
@@ -80,8 +84,8 @@ class PaperInputs:
 class PaperFeatures(PaperInputs):
     """The paper names no scaling, and learning stalls without one. This brings everything to about unit size."""
 
-    def encode(self, batch: Batch, progress: RolloutState) -> Encoding:
-        inputs, weights, lift, distance, _ = super().encode(batch, progress)
+    def encode(self, batch: Batch, before: RolloutState) -> Encoding:
+        inputs, weights, lift, distance, _ = super().encode(batch, before)
         dim, strain = len(lift), batch.at_nodes(batch.yield_strain)
         position, fixed, moved, traction, plastic, peeq, back = inputs.split(
             [dim, 2 * dim + 4, dim, dim, 2 * dim, 1, 2 * dim]
@@ -101,5 +105,5 @@ class PaperFeatures(PaperInputs):
 def nodal_surface(problem: Problem, batch: Batch) -> Float[Tensor, " node"]:
     """The surface that each node stands for, which turns its force into a traction; inside, the body's section."""
     mesh = problem.mesh
-    shares = problem.thickness * torch.from_numpy(lumped_surface(mesh))
-    return torch.where(shares > 0, shares, batch.volume / batch.extent)
+    areas = problem.thickness * torch.from_numpy(lumped_surface(mesh))
+    return torch.where(areas > 0, areas, batch.volume / batch.extent)

@@ -14,8 +14,8 @@ from plasolver.operators.direct.features import Encoding, PaperInputs
 from plasolver.operators.direct.lift import distance_to_free_surface
 
 # The peak of the distance function between two opposite supports, so that outputs have the same size without it.
-REACH = 0.25
-# The depth, over the extent, at which a free surface has faded from the inputs.
+PEAK_DISTANCE = 0.25
+# The depth, over the extent, at which a free surface has distance_function from the inputs.
 LAYER = 0.15
 
 
@@ -23,11 +23,11 @@ LAYER = 0.15
 class PointwiseFeatures(PaperInputs):
     """The load is the mean of the lift and of the traction, and the network's outputs multiply it.
 
-    Without `faded` the supports are imposed strongly: the output is overwritten there, and no distance function acts.
+    Without `distance_function` the supports are imposed strongly: the output is overwritten there.
     Without `lifted`, the network gives the whole displacement of the free nodes.
     """
 
-    faded: bool = True
+    distance_function: bool = True
     lifted: bool = True
 
     def widths(self, dim: int) -> tuple[int, int]:
@@ -40,13 +40,13 @@ class PointwiseFeatures(PaperInputs):
         surface = 3 * torch.cat([nearness[None], LAYER * batch.extent * slope])
         return static | {"inputs": torch.cat([static["inputs"], surface])}
 
-    def encode(self, batch: Batch, progress: RolloutState) -> Encoding:
-        inputs, weights, lift, multipliers, _ = super().encode(batch, progress)
+    def encode(self, batch: Batch, before: RolloutState) -> Encoding:
+        inputs, weights, lift, multipliers, _ = super().encode(batch, before)
         extent, dim = batch.at_nodes(batch.extent), len(lift)
-        traction = batch.combine(batch.static["traction"], batch.factors[progress.steps_done])
+        traction = batch.combine(batch.static["traction"], batch.factors[before.steps_done])
         loads = batch.at_nodes(batch.sum_nodes(torch.cat([lift / extent, traction])) / batch.sum_nodes(weights))
-        reach = multipliers[0] if self.faded else REACH * batch.free.T * extent
+        distance = multipliers[0] if self.distance_function else PEAK_DISTANCE * batch.free.T * extent
         factors = torch.cat([2 * loads, batch.at_nodes(batch.yield_strain)[None]])
         # Position and loads are brought to about unit size.
         inputs = torch.cat([8 * inputs[:dim] - 4, inputs[dim:], 8 * loads])
-        return Encoding(inputs, weights, lift * self.lifted, factors[:, None] * reach)
+        return Encoding(inputs, weights, lift * self.lifted, factors[:, None] * distance)

@@ -1,13 +1,15 @@
-"""The inputs of `recipe=fast`: the load increment at every node, and what is out of balance, seen from afar.
+"""The inputs of `recipe=fast`: the load increment at every node, and the preconditioned residual.
 
-Strain is a difference of outputs over a cell's width, so an input that is noisy from node to node spoils the stress,
-and the more so the finer the mesh. The state therefore reaches the network only through means and `far_field`.
+Strain is a difference of outputs over a cell's width. So an input that is noisy from node to node spoils the stress,
+and the more so the finer the mesh. The state therefore reaches the network only through its means, and through the
+residual after Green's preconditioner has smoothed it.
 
-The network's field adds up from step to step. That alone would let errors pile up, but the far field of the residual
-shows the network what earlier steps have left, and it learns to mend that too. With no output, the sum is the lift.
+The network's field adds up from step to step. That alone would let errors accumulate, but the residual shows the
+network what earlier steps have left, and it learns to correct that too. With no output, the sum is the lift.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 from jaxtyping import Float
@@ -15,16 +17,16 @@ from torch import Tensor
 
 from plasolver.mechanics.problem import Problem
 from plasolver.operators.batch import Batch, RolloutState
-from plasolver.operators.direct import green as far_field
 from plasolver.operators.direct.features import Encoding
+from plasolver.operators.direct.green import GreenPreconditioner, box_compliance
 from plasolver.operators.direct.lift import distance_to_free_surface
-from plasolver.operators.extrapolation import extrapolate, plan_extrapolation
+from plasolver.operators.extrapolation import extrapolated, plan_extrapolation
 from plasolver.tensors import symmetric_part
 
 # Fourier modes along each axis, by dimension.
 MODES = {2: 40, 3: 14}
 SURFACE_LAYERS = (0.02, 0.06, 0.2)
-# Two bands each of three residuals: the last step's, that of the extrapolation, and that after following its far field.
+# Two bands each of three residuals: the last step's, the predictor's, and that after one preconditioned correction.
 FIELDS = 6
 
 
@@ -50,63 +52,101 @@ class ResidualFeatures:
             "weights": area / area.mean(),
             "diagonal": batch.body.stiffness_diagonal(),
             "section": problem.thickness * batch.extent ** (basis.dim - 1),
-            "green": far_field.green(sides / batch.extent, MODES[basis.dim]).float()[..., None],
+            "green": box_compliance(sides / batch.extent, MODES[basis.dim]).float()[..., None],
         }
         return static | {"inputs": _constant_inputs(problem, batch, static, position, area).float()}
 
-    def encode(self, batch: Batch, progress: RolloutState) -> Encoding:
-        static, index, last = batch.static, progress.steps_done, progress.step
-        reach = static["distance"] * batch.at_nodes(batch.extent)
-        base, external = extrapolate(batch, progress, static["lift"]), batch.external_force(index)
-        trial = batch.evaluate(base.T.contiguous(), last.state)
-        before = batch.external_force(index - 1) if index else last.force
-        residuals = (torch.stack([before - last.force, external - trial.force]) * batch.free).mT
-        far, stiffness = batch.once(_filter), batch.at_nodes(static["section"] * batch.shear)
-        fields = far(residuals / stiffness)
-        followed = batch.evaluate((base + reach * fields[2:].sum(0)).T.contiguous(), last.state)
-        fields = torch.cat([fields, far(((external - followed.force) * batch.free).T[None] / stiffness)])
+    def encode(self, batch: Batch, before: RolloutState) -> Encoding:
+        static, index, last, fixed = batch.static, before.steps_done, before.step, batch.cached(_Constants.of)
+        base = extrapolated(batch, before).T + batch.combine(static["lift"], static["remainder"][index])
+        predictor, external = batch.evaluate(base.T.contiguous(), last.state), batch.external_force(index)
+        last_external = batch.external_force(index - 1) if index else last.force
+        residuals = torch.stack([last_external - last.force, external - predictor.force]).mT * fixed.compliance
+        fields = fixed.green(residuals)
+        corrected = batch.evaluate(torch.addcmul(base, fixed.distance, fields[2:].sum(0)).T.contiguous(), last.state)
+        fields = torch.cat([fields, fixed.green((external - corrected.force).T[None] * fixed.compliance)])
 
         # Sizes are relative to the step's own, so that the number of steps in a path does not matter.
-        whole, fresh = ((static["loads"] * static[name][index, :, None]).sum(0) for name in ("increments", "fresh"))
-        imbalance = batch.sum_nodes(fields.square().sum((0, 1)) * static["weights"]) / batch.sum_nodes(
-            static["weights"]
-        )
-        size = (whole.square().sum(0) + 4 * imbalance / batch.yield_strain**2).sqrt().clamp(min=1e-9)
-        means = batch.mean(
-            torch.cat([last.state.plastic_strain, trial.stress, torch.stack([last.state.peeq, trial.state.peeq])])
-        )
-        plastic, stress, peeq = (means / batch.yield_strain).split([len(trial.stress)] * 2 + [2])
+        loads = (static["loads"] * fixed.increments[index, :, :, None]).sum(1)
+        imbalance = batch.sum_nodes(fields.square().sum((0, 1)) * fixed.imbalance_weights)
+        size = (loads[1].square().sum(0) + imbalance).sqrt().clamp(min=1e-9)
+        peeqs = (last.state["peeq"][None], predictor.state["peeq"][None])
+        means = batch.mean(torch.cat([last.state["plastic_strain"], predictor.stress, *peeqs])) * fixed.mean_scales
         summary = [
-            torch.log1p(peeq[0]),
-            2 * (peeq[1] - peeq[0]) / size,
-            static["shares"][index],
+            torch.log1p(means[-2]),
+            2 * (means[-1] - means[-2]) / size,
+            static["extrapolation"][index],
             torch.log(size + 0.01),
         ]
-        scalars = torch.cat([fresh / size, whole / size, plastic / 2, stress / (8 * batch.shear), torch.stack(summary)])
+        scalars = torch.cat([(loads / size).flatten(0, 1), means[:-2], *(row[None] for row in summary)])
 
         carried = base - last.displacement.T - batch.combine(static["lift"], static["increments"][index])
-        shown = torch.cat([8 * fields, (carried / (2 * reach + 1e-6 * batch.at_nodes(batch.extent)))[None]])
-        shown = _asinh((shown.flatten(0, 1) / batch.at_nodes(size * batch.yield_strain)).to(static["inputs"]))
-        uniform = batch.at_nodes(0.3 * fresh * batch.yield_strain)[:, None] * reach
-        multipliers = torch.cat(
-            [uniform, 4 * fields * reach, torch.stack([0.3 * carried, residuals[1] / static["diagonal"]])]
+        shown = torch.cat([fields, carried[None]]) * fixed.input_scales / batch.at_nodes(size)
+        inputs = [
+            static["inputs"],
+            batch.at_nodes(scalars.to(static["inputs"])),
+            _asinh(shown.flatten(0, 1).to(static["inputs"])),
+        ]
+        multipliers = [
+            batch.at_nodes(loads[0])[:, None] * fixed.load_scale,
+            fields * fixed.field_scale,
+            0.3 * carried[None],
+            residuals[1:] * fixed.jacobi_scale,
+        ]
+        return Encoding(torch.cat(inputs), static["weights"], base, torch.cat(multipliers), predictor)
+
+
+class _Constants(NamedTuple):
+    """Factors that are the same at every step. Making them once for a batch spares each update their operations."""
+
+    green: GreenPreconditioner
+    distance: Float[Tensor, "dim node"]
+    compliance: Float[Tensor, "dim node"]
+    increments: Float[Tensor, "step 2 pattern problem"]
+    imbalance_weights: Float[Tensor, " node"]
+    mean_scales: Float[Tensor, "mean problem"]
+    input_scales: Float[Tensor, "field dim node"]
+    load_scale: Float[Tensor, "dim node"]
+    field_scale: Float[Tensor, "dim node"]
+    jacobi_scale: Float[Tensor, " node"]
+
+    @classmethod
+    def of(cls, batch: Batch) -> "_Constants":
+        static, strain, components = batch.static, batch.yield_strain, 2 * batch.body.basis.dim
+        extent, nodal_strain, stiffness, weights = batch.at_nodes(
+            torch.stack([batch.extent, strain, static["section"] * batch.shear, batch.sum_nodes(static["weights"])])
         )
-        inputs = [static["inputs"], batch.at_nodes(scalars.to(static["inputs"])), shown]
-        return Encoding(torch.cat(inputs), static["weights"], base, multipliers, trial)
+        distance, one = static["distance"] * extent, torch.ones_like(strain)
+        shown = [
+            (8 / nodal_strain).expand(FIELDS, *distance.shape),
+            1 / ((2 * distance + 1e-6 * extent) * nodal_strain)[None],
+        ]
+        return cls(
+            green=GreenPreconditioner(static["positions"], static["green"], batch.node_counts),
+            distance=distance,
+            compliance=batch.free.T / stiffness,
+            increments=torch.stack([static["remainder"], static["increments"]], 1),
+            imbalance_weights=4 * static["weights"] / (weights * nodal_strain**2),
+            mean_scales=torch.stack([one / 2] * components + [1 / (8 * batch.shear)] * components + [one] * 2) / strain,
+            input_scales=torch.cat(shown),
+            load_scale=0.3 * nodal_strain * distance,
+            field_scale=4 * distance,
+            jacobi_scale=stiffness / static["diagonal"],
+        )
 
 
 def _constant_inputs(
     problem: Problem, batch: Batch, static: dict[str, Tensor], position: Tensor, area: Tensor
 ) -> Float[Tensor, "feature node"]:
-    """Position, distances, the material, and the far field of a uniform stress, which shows the body's shape."""
-    basis, material = batch.body.basis, batch.body.material
-    hardening = material.hardening_modulus(torch.zeros_like(material.H))
-    moduli = torch.stack([material.shear, material.bulk, hardening + 0.1 * material.shear])
-    levels = batch.mean((torch.stack([material.bulk / 2, hardening]) / material.shear).clamp(max=100))
+    """Position, distances, the material, and the preconditioned force of a uniform stress, which shows the shape."""
+    basis, properties = batch.body.basis, batch.body.properties
+    hardening = properties.hardening_modulus(torch.zeros_like(properties.H))
+    moduli = torch.stack([properties.shear, properties.bulk, hardening + 0.1 * properties.shear])
+    levels = batch.mean((torch.stack([properties.bulk / 2, hardening]) / properties.shear).clamp(max=100))
     depth = torch.from_numpy(distance_to_free_surface(problem))
     units = torch.eye(2 * basis.dim, dtype=area.dtype)[..., None, None]
     forces = torch.stack([basis.internal_force(unit.expand(-1, *basis.weights.shape)).T for unit in units])
-    shape = far_field.GreenPreconditioner(position, static["green"], batch.node_counts)(forces / static["section"])
+    shape = GreenPreconditioner(position, static["green"], batch.node_counts)(forces / static["section"])
     empty = 1 - batch.volume / (static["section"] * batch.extent)
     parts = [
         4 * position - 2,
@@ -120,7 +160,7 @@ def _constant_inputs(
 
 
 def _load_measures(batch: Batch, points: Float[Tensor, "dim node"]) -> Float[Tensor, "pattern measure"]:
-    """Each channel as strains: the mean strain of its lift, the mean that its forces would cause, and their sum."""
+    """Each load pattern as strains: the mean strain of its lift, the mean that its forces cause, and their sum."""
     basis, arm = batch.body.basis, points - (points.amin(1, keepdim=True) + points.amax(1, keepdim=True)) / 2
     measures = []
     for lift, force in zip(batch.static["lift"], batch.forces, strict=True):
@@ -130,9 +170,5 @@ def _load_measures(batch: Batch, points: Float[Tensor, "dim node"]) -> Float[Ten
 
 
 def _asinh(x: Tensor) -> Tensor:
-    """`torch.asinh` uses no vector instructions on a CPU, and takes seven times as long."""
-    return (x.abs() + (x.square() + 1).sqrt()).log().copysign(x)
-
-
-def _filter(batch: Batch) -> far_field.GreenPreconditioner:
-    return far_field.GreenPreconditioner(batch.static["positions"], batch.static["green"], batch.node_counts)
+    """On a CPU, `torch.asinh` uses no vector instructions and takes seven times as long as this."""
+    return (x.abs() + (x.square() + 1).sqrt()).log().copysign(x) if x.is_cpu else x.asinh()

@@ -12,36 +12,36 @@ INPUTS, GATES = 25, 10
 
 def prepare(problem: Problem, batch: Batch) -> dict[str, Tensor]:
     """The material, whether a cell touches a free surface or a support, and how freely it can change shape."""
-    mesh, basis, material = problem.mesh, batch.body.basis, batch.body.material
+    mesh, basis, properties = problem.mesh, batch.body.basis, batch.body.properties
     volumes, held = basis.weights.sum(0), ~batch.free.all(1)
     on_surface = torch.zeros_like(held)
     on_surface[mesh.facet_nodes(mesh.surface)[:, : mesh.dim]] = True
-    hardening = material.hardening_modulus(torch.zeros_like(material.H)) / (3 * material.shear)
+    hardening = properties.hardening_modulus(torch.zeros_like(properties.H)) / (3 * properties.shear)
     moduli = torch.stack(
-        [material.bulk / material.shear, material.shear / batch.shear, hardening.clamp(1e-3, 10).sqrt()]
+        [properties.bulk / properties.shear, properties.shear / batch.shear, hardening.clamp(1e-3, 10).sqrt()]
     )
     has_one_point = (basis.weights > 0).sum(0) == 1
     inputs = [
         basis.cell_mean(moduli.log()).clamp(-4, 4),
-        2 * (torch.stack([on_surface & ~held, held])[:, basis.cells] * basis.shares).sum(1),
+        2 * (torch.stack([on_surface & ~held, held])[:, basis.cells] * basis.node_weights).sum(1),
         torch.where(has_one_point, 1.0, -1.0 * (problem.element != "standard"))[None],
         2 * basis.marked(batch.body.plane_stress)[None],
     ]
-    centres = (unit_positions(mesh)[:, basis.cells] * basis.shares).sum(1)
+    centres = (unit_positions(mesh)[:, basis.cells] * basis.node_weights).sum(1)
     return {"inputs": torch.cat(inputs), "weights": volumes / volumes.mean(), "centres": centres}
 
 
 def inputs(
-    batch: Batch, observed: Float[Tensor, "observation cell"], index: int, stage: Float[Tensor, " sweep"]
+    batch: Batch, observed: Float[Tensor, "observation cell"], index: int, stage: Float[Tensor, " iteration"]
 ) -> Float[Tensor, "input cell"]:
-    """What `Steering.observe` saw, each cell's over its own size; that size against the body's; and the step's kind."""
+    """Each cell's observations over their own size, that size over the body's, and the kind of step."""
     products, normal, yielding = observed.split([6, 3, 5])
     local, weights = products[:3].sum(0), batch.static["weights"]
     overall = batch.sum_cells(products[:3] * weights) / batch.sum_cells(weights)
     whole = [
         0.3 * torch.log(overall[0] / overall[1]).clamp(min=-8),
         0.1 * torch.log(overall[1] / batch.yield_strain**2) + 0.5,
-        batch.static["shares"][index],
+        batch.static["extrapolation"][index],
         overall.sum(0),
     ]
     whole, overall = batch.at_cells(torch.stack(whole)).split([3, 1])

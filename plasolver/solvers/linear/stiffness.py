@@ -9,20 +9,18 @@ from jaxtyping import Bool, Float
 from scipy.sparse import csc_array, csr_array, eye_array, tril
 from torch import Tensor
 
-from plasolver.compiling import compiled
 from plasolver.errors import ConvergenceError, InputError
 from plasolver.mechanics.basis import Basis
 from plasolver.mechanics.body import Body
-from plasolver.mechanics.kernels.basis import component_of
-from plasolver.mechanics.solution import Step
+from plasolver.solvers.linear.assembly import assemble
 from plasolver.solvers.linear.cholesky import Cholesky, Structure
 from plasolver.solvers.linear.dissection import dissect
 from plasolver.solvers.linear.multigrid import Multigrid
 
 Vector = Float[np.ndarray, " unknown"]
 SINGULAR_PIVOT = 1e-13
-# Of the memory. The solver holds an elastic and a tangent factor with their float32 copies: three times as much.
-FACTOR_SHARE = 0.2
+# For one factor. The solver holds an elastic and a tangent factor with their float32 copies: three times as much.
+MAX_MEMORY_FRACTION = 0.2
 
 
 class Stiffness:
@@ -37,19 +35,19 @@ class Stiffness:
         self.unknowns = np.where(self.fixed[unknowns], -1, unknowns).reshape(len(unknowns), -1)
         self.pattern = _lower_pattern(self.unknowns, self.fixed.size)
         self.structure = Structure(dissect(basis.cells.numpy().T, points), ~fixed, self.pattern)
-        self.is_direct = 8 * self.structure.entries <= FACTOR_SHARE * psutil.virtual_memory().total
+        self.is_direct = 8 * self.structure.entries <= MAX_MEMORY_FRACTION * psutil.virtual_memory().total
 
     def assemble(self, tangent: Float[Tensor, "component component point cell"]) -> csc_array:
         """The lower triangle of the sum over cells of B^T `tangent` B."""
         basis, pattern, values = self.basis, self.pattern, np.zeros(self.pattern.nnz)
         geometry = (basis.gradients.numpy(), basis.weights.numpy(), basis.marked(basis.bbar).numpy())
-        _assemble(*geometry, tangent.numpy(), self.unknowns, pattern.indptr, pattern.indices, values)
+        assemble(*geometry, tangent.numpy(), self.unknowns, pattern.indptr, pattern.indices, values)
         values[pattern.indptr[:-1][self.fixed]] = 1.0
         return csc_array((values, pattern.indices, pattern.indptr), shape=pattern.shape)
 
     def elastic_factor(self, body: Body) -> "Factor":
-        rest = Step.at_rest(body)
-        matrix = self.assemble(body.tangent(body.respond(rest.displacement, rest.state)))
+        rest = body.at_rest()
+        matrix = self.assemble(body.tangent(rest.displacement, rest.state))
         with suppress(RuntimeError, ValueError):
             factor = self.factorise(matrix)
             if factor.smallest_pivot > SINGULAR_PIVOT:
@@ -82,70 +80,3 @@ def _lower_pattern(unknowns: np.ndarray, size: int) -> csc_array:
     pattern = tril(incidence.T @ incidence + eye_array(size, dtype=bool), format="csc").astype(float)
     pattern.sort_indices()
     return pattern
-
-
-@compiled
-def _assemble(
-    gradients: np.ndarray,
-    weights: np.ndarray,
-    bbar: np.ndarray,
-    tangent: np.ndarray,
-    unknowns: np.ndarray,
-    starts: np.ndarray,
-    rows: np.ndarray,
-    values: np.ndarray,
-) -> None:
-    count, size = unknowns.shape
-    for first in range(0, count, 64):
-        last = min(first + 64, count)
-        local = _cell_matrices(_strain_matrices(gradients, weights, bbar, first, last), weights, tangent, first)
-        for cell in range(first, last):
-            for n in range(size):
-                column = unknowns[cell, n]
-                for m in range(size):
-                    if 0 <= column <= unknowns[cell, m]:
-                        slot = starts[column]
-                        while rows[slot] < unknowns[cell, m]:
-                            slot += 1
-                        values[slot] += local[max(m, n), min(m, n), cell - first]
-
-
-@compiled
-def _strain_matrices(gradients: np.ndarray, weights: np.ndarray, bbar: np.ndarray, first: int, last: int) -> np.ndarray:
-    """B, with axes point, component, unknown, cell."""
-    corners, dim, points, _ = gradients.shape
-    B = np.zeros((points, 2 * dim, corners * dim, last - first))
-    for n in range(corners * dim):
-        a, i = divmod(n, dim)
-        for c in range(last - first):
-            total, volume = 0.0, 0.0
-            for q in range(points):
-                total += weights[q, first + c] * gradients[a, i, q, first + c]
-                volume += weights[q, first + c]
-            for q in range(points):
-                for j in range(dim):
-                    k, factor = component_of(i, j)
-                    B[q, k, n, c] = factor * gradients[a, j, q, first + c]
-                for k in range(3 if bbar[first + c] else 0):
-                    B[q, k, n, c] += (total / volume - gradients[a, i, q, first + c]) / 3
-    return B
-
-
-@compiled
-def _cell_matrices(B: np.ndarray, weights: np.ndarray, tangent: np.ndarray, first: int) -> np.ndarray:
-    """The lower triangles of B^T D B, with axes unknown, unknown, cell."""
-    points, components, size, count = B.shape
-    local, stress = np.zeros((size, size, count)), np.empty(count)
-    for q in range(points):
-        weight = weights[q, first : first + count]
-        for n in range(size):
-            for k in range(components):
-                stress[:] = 0.0
-                for other in range(components):
-                    modulus = tangent[k, other, q, first : first + count]
-                    for c in range(count):
-                        stress[c] += modulus[c] * B[q, other, n, c] * weight[c]
-                for m in range(n, size):
-                    for c in range(count):
-                        local[m, n, c] += B[q, k, m, c] * stress[c]
-    return local

@@ -13,7 +13,7 @@ from tests.samples import CELLS, cantilever, grid, plate
 def elastic_matrix(problem):
     system = System(problem)
     rest = system.at_rest().step
-    lower = system.stiffness.assemble(system.body.tangent(system.body.respond(rest.displacement, rest.state)))
+    lower = system.stiffness.assemble(system.body.tangent(rest.displacement, rest.state))
     return system.stiffness.structure, lower
 
 

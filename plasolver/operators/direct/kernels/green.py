@@ -1,4 +1,4 @@
-"""The two halves of the far-field filter. A tile's waves are made from their first harmonic, so none are stored."""
+"""The two halves of `GreenPreconditioner`. A tile's waves are made from their first harmonic, so none are stored."""
 
 import numpy as np
 from jaxtyping import Float
@@ -15,7 +15,7 @@ SINE, QUOTIENT = 1, 2
 def analyse(
     tiles: Tiles, harmonic: Tiled, modes: int, forces: Float[Tensor, "force dim node"]
 ) -> Float[Tensor, "problem dim force modes"]:
-    """The work of each force on each mode. `harmonic` holds `far_field.waves` of order one."""
+    """The work of each force on each mode. `harmonic` holds `green.waves` of order one."""
     (count, dim, _), rest = forces.shape, modes ** (forces.shape[1] - 1)
     arguments = (tiles.pack(forces.flatten(0, 1)), harmonic, tiles.owner)
     scratch, shape = [modes, modes, rest, count * modes], (tiles.problems, dim, count * modes, rest)

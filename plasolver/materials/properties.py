@@ -1,0 +1,104 @@
+"""The material's parameters at the integration points, and what follows from them for every law."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import torch
+from jaxtyping import Int
+from torch import Tensor
+
+from plasolver.materials.hardening import Hardening
+from plasolver.tensors import Scalars, TensorGroup, Tensors, add_spherical, deviator, join_last, trace
+
+T = TypeVar("T")
+MODULI = ("bulk", "shear", "yield_stress", "H", "C")
+
+
+@dataclass(frozen=True, eq=False)
+class Properties(TensorGroup):
+    """The parameters of a `Material`, interpolated to the integration points. A `Law` computes with them.
+
+    Each field has the shape (point, cell) and the units of stress.
+
+    Attributes:
+        bulk: The bulk modulus K.
+        shear: The shear modulus G.
+        yield_stress: The initial yield stress.
+        H: The isotropic hardening modulus, which scales the hardening curve.
+        C: The kinematic hardening modulus.
+        curves: The isotropic hardening curves that occur.
+        curve_of: For each cell, the index of its curve.
+    """
+
+    bulk: Scalars
+    shear: Scalars
+    yield_stress: Scalars
+    H: Scalars
+    C: Scalars
+    curves: tuple[Hardening, ...]
+    curve_of: Int[Tensor, " cell"]
+
+    @classmethod
+    def join(cls, parts: Sequence["Properties"]) -> "Properties":
+        """The properties of several meshes, as those of their union."""
+        points = max(len(part.bulk) for part in parts)
+
+        def joined(name: str) -> Scalars:
+            # Padding points repeat a real one, so that no modulus is zero.
+            fields = [getattr(part, name) for part in parts]
+            return join_last([field[torch.arange(points).clamp(max=len(field) - 1)] for field in fields])
+
+        bulk, shear, yield_stress, H, C = map(joined, MODULI)
+        return cls(bulk, shear, yield_stress, H, C, *join_choices([(part.curves, part.curve_of) for part in parts]))
+
+    def elastic_stress(self, strain: Tensors) -> Tensors:
+        """Hooke's law.
+
+        Args:
+            strain: The elastic strain, shape (component, point, cell).
+
+        Returns:
+            The stress, of the same shape.
+        """
+        return add_spherical(2 * self.shear * deviator(strain), self.bulk * trace(strain))
+
+    def flow_stress(self, peeq: Scalars) -> Scalars:
+        """The radius of the yield surface, as a Mises stress.
+
+        Args:
+            peeq: The equivalent plastic strain, shape (point, cell).
+
+        Returns:
+            `yield_stress + H curve(peeq)`, of the same shape.
+        """
+        return torch.addcmul(self.yield_stress, self.H, self.by_curve(lambda curve: curve.curve(peeq)))
+
+    def hardening_modulus(self, peeq: Scalars) -> Scalars:
+        """The slope of uniaxial stress against plastic strain, with linear kinematic hardening.
+
+        Args:
+            peeq: The equivalent plastic strain, shape (point, cell).
+
+        Returns:
+            `C + H slope(peeq)`, of the same shape.
+        """
+        return torch.addcmul(self.C, self.H, self.by_curve(lambda curve: curve.slope(peeq)))
+
+    def by_curve(self, function: Callable[[Hardening], Tensor]) -> Tensor:
+        """For each cell, the value of `function` for its own hardening curve."""
+        return select([function(curve) for curve in self.curves], self.curve_of)
+
+
+def select(values: Sequence[Tensor], index: Int[Tensor, " cell"]) -> Tensor:
+    """`values[index[cell]][..., cell]`. Every alternative is computed everywhere, so the host waits for nothing."""
+    result = values[0]
+    for number, value in enumerate(values[1:], 1):
+        result = torch.where(index == number, value, result)
+    return result
+
+
+def join_choices(parts: Sequence[tuple[Sequence[T], Tensor]]) -> tuple[tuple[T, ...], Tensor]:
+    """Each part has some options and an index into them. Returns the distinct options, and the indices into those."""
+    options = tuple(dict.fromkeys(option for own, _ in parts for option in own))
+    return options, torch.cat([index.new_tensor([options.index(o) for o in own])[index] for own, index in parts])

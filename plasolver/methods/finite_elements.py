@@ -1,0 +1,47 @@
+"""The methods `fem` and `warm`: load stepping to a tolerance, from a classical guess or from an operator's."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from plasolver.mechanics.body import Step
+from plasolver.mechanics.problem import Problem
+from plasolver.methods.method import Assessment
+from plasolver.operators.operator import Operator
+from plasolver.solvers.guesses import InitialGuess, default_guess
+from plasolver.solvers.newton import Iteration, Newton
+from plasolver.solvers.quasi_newton import QuasiNewton
+from plasolver.solvers.stepping import load_steps
+from plasolver.solvers.system import System
+
+SOLVERS: dict[str, Callable[[], Iteration]] = {"auto": QuasiNewton, "newton": Newton}
+
+
+@dataclass(frozen=True)
+class FiniteElements:
+    solver: Callable[[], Iteration] = QuasiNewton
+    start: InitialGuess = default_guess
+    tol: float = 1e-8
+
+    def steps(self, problem: Problem, system: System) -> Iterator[Step]:
+        return load_steps(system, self.solver(), self.start, self.tol)
+
+    def assess(self, problem: Problem, residual: float) -> Assessment:
+        return Assessment(_round_off(residual, self.tol))
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    model: Operator
+    solver: Callable[[], Iteration] = QuasiNewton
+    tol: float = 1e-8
+
+    def steps(self, problem: Problem, system: System) -> Iterator[Step]:
+        guess = self.model.initial_guess(self.model.prepare(problem, system))
+        return load_steps(system, self.solver(), guess, self.tol)
+
+    def assess(self, problem: Problem, residual: float) -> Assessment:
+        return Assessment(self.model.warnings(problem) + _round_off(residual, self.tol))
+
+
+def _round_off(residual: float, tol: float) -> list[str]:
+    return [f"the residual stopped at {residual:.1e}, above the tolerance: the rest is round-off."] * (residual > tol)
