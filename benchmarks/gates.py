@@ -43,7 +43,7 @@ def run() -> None:
         parts = [constant.prepare(case.draw(SampleKey(0, "train", index))).cast(torch.float32) for index in drawn]
         module.training_step(TrainingBatch(entry.slot, True, Batch.join(parts) if parts else None)).backward()
         normalise([weight.grad for weight in module.parameters() if weight.grad is not None])
-        optimiser.param_groups[0]["lr"] = RECIPE.rate(update, UPDATES)
+        optimiser.param_groups[0]["lr"] = RECIPE.learning_rate_at(update, UPDATES)
         optimiser.step()
         optimiser.zero_grad()
     references = [solve(case.draw(SampleKey(0, "test", index))) for index in range(PROBLEMS)]

@@ -62,7 +62,7 @@ def evaluate(arguments: Namespace, out: TextIO) -> None:
 
 
 def compare(arguments: Namespace, out: TextIO) -> None:
-    """Set finished runs side by side, in a table and in curves."""
+    """Compare finished runs, in a table and in learning curves."""
     from plasolver.reports.tables import comparison_table
     from plasolver.workflows.comparing import compare
 

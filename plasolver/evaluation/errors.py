@@ -15,4 +15,5 @@ def scalar_field(solution: Solution, name: str) -> Float[np.ndarray, "step entry
 
 
 def errors(solution: Solution, reference: Solution, order: int = 2) -> dict[str, float]:
+    """The relative error of each of `FIELDS` over the whole trajectory, in the norm of the given `order`."""
     return {name: relative_error(scalar_field(solution, name), scalar_field(reference, name), order) for name in FIELDS}

@@ -1,4 +1,4 @@
-"""The finite element solutions that operators are held against."""
+"""The finite element solutions that operators are compared with."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +21,7 @@ LABEL_TOLERANCE = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """A problem, its label, and the Newton iterations that each classical start needs."""
+    """A problem, its label, and the Newton iterations that each classical initial guess needs."""
 
     problem: Problem
     displacement: Float[np.ndarray, "step node dim"]
@@ -36,8 +36,8 @@ def read_reference(store: Store, split: str, index: int) -> Reference:
     """A validation or test problem of `store`. Counts that an earlier release did not store are computed."""
     problem, (displacement, stored) = store.problem(split, index), store.label(split, index)
     counts = {
-        name: stored[name] if name in stored else newton_iterations(problem, start, store.settings["correction"])
-        for name, start in CLASSICAL_GUESSES.items()
+        name: stored[name] if name in stored else newton_iterations(problem, guess, store.settings["correction"])
+        for name, guess in CLASSICAL_GUESSES.items()
     }
     return Reference(problem, displacement, counts)
 
@@ -47,13 +47,13 @@ def solve_for_label(problem: Problem) -> Float[np.ndarray, "step node dim"]:
     return np.stack([step.displacement.numpy() for step in steps])
 
 
-def newton_iterations(problem: Problem, start: InitialGuess, correction: float) -> int:
+def newton_iterations(problem: Problem, guess: InitialGuess, correction: float) -> int:
     """Linear solves with a fresh tangent, over the trajectory, by the paper's rule for ending a step."""
     system = System(problem)
-    for _ in load_steps(system, Newton(correction), start):
+    for _ in load_steps(system, Newton(correction), guess):
         pass
     return system.work.iterations
 
 
 def classical_iterations(problem: Problem, correction: float) -> dict[str, int]:
-    return {name: newton_iterations(problem, start, correction) for name, start in CLASSICAL_GUESSES.items()}
+    return {name: newton_iterations(problem, guess, correction) for name, guess in CLASSICAL_GUESSES.items()}

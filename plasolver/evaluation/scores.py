@@ -39,30 +39,30 @@ def score(operator: Operator, reference: Reference, correction: float) -> Score:
     }
 
 
-def seconds(operator: Operator, problem: Problem) -> dict[str, float]:
-    """The time of each method from the bare problem on. `fem` is the fastest classical solver that there is here."""
+def time_methods(operator: Operator, problem: Problem) -> dict[str, float]:
+    """The seconds that each method takes, including its set-up. `fem` is the fastest classical solver here."""
 
-    def warm(bare: Problem) -> Iterator[Step]:
-        system = System(bare)
+    def warm(uncached: Problem) -> Iterator[Step]:
+        system = System(uncached)
         return load_steps(
-            system, QuasiNewton(), operator.initial_guess(operator.prepare(bare, system)), TIMED_TOLERANCE
+            system, QuasiNewton(), operator.initial_guess(operator.prepare(uncached, system)), TIMED_TOLERANCE
         )
 
     methods: dict[str, Callable[[Problem], Iterator[Step]]] = {
-        "fem": lambda bare: load_steps(System(bare), QuasiNewton(), tolerance=TIMED_TOLERANCE),
-        "operator": lambda bare: operator.rollout(operator.prepare(bare)),
+        "fem": lambda uncached: load_steps(System(uncached), QuasiNewton(), tolerance=TIMED_TOLERANCE),
+        "operator": lambda uncached: operator.rollout(operator.prepare(uncached)),
         "warm": warm,
     }
     times = {}
     for name, steps in methods.items():
-        bare, began = replace(problem), time.perf_counter()
-        Solution.record(bare, steps(bare))
+        uncached, began = replace(problem), time.perf_counter()
+        Solution.record(uncached, steps(uncached))
         times[name] = time.perf_counter() - began
     return times
 
 
 def summarise(scores: Sequence[Score]) -> dict[str, Any]:
-    """Means over the trajectories, and the deviation of the errors."""
+    """The mean of each score over the trajectories, and the standard deviation of the errors."""
 
     def over(group: str, statistic: Callable[[list[float]], Any]) -> dict[str, float]:
         return {name: float(statistic([score[group][name] for score in scores])) for name in scores[0][group]}

@@ -15,7 +15,14 @@ CURVES_VERSION = 1
 
 @dataclass(frozen=True)
 class Run:
-    """A finished training run. `curves` has a row of logged values for each time that some were logged."""
+    """A finished training run, as `train` returns it.
+
+    Attributes:
+        folder: The run's folder. It holds `model.pt`, `last.ckpt`, `config.yaml` and `report.html`.
+        metrics: The scores on the test problems, as `evaluate` returns them. Errors are fractions.
+        curves: One row for each time that values were logged. A row has `update`, `seconds` since the start of
+            training, and either the `train/` or the `validation/` values.
+    """
 
     folder: Path
     metrics: dict[str, Any]
@@ -23,10 +30,12 @@ class Run:
 
     @classmethod
     def read(cls, folder: Path) -> "Run":
+        """Read the run in `folder`. Raises `InputError` if it is unfinished or damaged."""
         metrics = _read(folder / "metrics.json", METRICS_VERSION)
         return cls(folder, metrics, _read(folder / "curves.json", CURVES_VERSION)["rows"])
 
     def write(self) -> None:
+        """Write `metrics.json` and `curves.json` into the run's folder."""
         write_text(self.folder / "curves.json", json.dumps({"version": CURVES_VERSION, "rows": self.curves}))
         write_text(self.folder / "metrics.json", json.dumps(self.metrics, indent=2) + "\n")
 

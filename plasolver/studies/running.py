@@ -15,7 +15,7 @@ from plasolver.studies.results import StudyResult, write_study
 from plasolver.studies.runner import StudyRunner
 from plasolver.training.loggers import SafeWandbLogger, make_logger
 from plasolver.workflows.config import BUILT_IN, Config, load_config
-from plasolver.workflows.run_folder import claimed
+from plasolver.workflows.run_folder import locked
 
 Study = Callable[..., list[StudyResult]]
 DEFAULT_FOLDER = Path("runs", "studies")
@@ -61,7 +61,7 @@ def run_study(name: str, *overrides: str, config_dir: Path | None = None) -> tup
     cache = Path(study_overrides.pop("cache", folder / "cache" if chosen_folder else DEFAULT_FOLDER / "cache"))
     budget = _read_budget(config["scale"], config_dir)
     options = _options(study, budget["studies"].get(name, {}), study_overrides)
-    with claimed(folder):
+    with locked(folder):
         results = study(StudyRunner(budget, given | {"scale": config["scale"]}, cache, config_dir), **options)
         summary = (inspect.getdoc(study) or "").partition("\n\n")[0]
         introduction = f"{summary} Run with scale={config['scale']} {' '.join(overrides)}".strip() + "."

@@ -1,4 +1,4 @@
-"""Making the rest of a store in other processes, while training goes on."""
+"""Generating the rest of a data store in worker processes, while training runs."""
 
 import signal
 import sys
@@ -13,25 +13,25 @@ from plasolver.errors import ConvergenceError, InputError
 from plasolver.io.store import Block
 from plasolver.training.generation import Generator, worker_pool
 
-# Up to this many node-steps of work are done before training, which then has every core to itself.
+# Data that costs at most this much (nodes times steps) is generated before training starts.
 WORTH_OVERLAP = 3_000_000
 
 
 @dataclass
 class Background:
-    """`jobs` holds the blocks that this process has handed to its workers."""
+    """Generates blocks in the background. `jobs` holds the blocks that this process has submitted to its workers."""
 
     generator: Generator
     jobs: dict[Block, Future[Block]] = field(default_factory=dict)
 
     @contextmanager
-    def making(self, blocks: Sequence[Block], first_rank: bool) -> Iterator[None]:
-        """Make the missing `blocks` in their order.
+    def generating(self, blocks: Sequence[Block], first_rank: bool) -> Iterator[None]:
+        """Generate the missing `blocks`, in order.
 
-        If that is quick, all ranks do it at once. Otherwise the first rank's workers do it, until the context ends.
+        If they are cheap, all ranks generate them now. Otherwise the first rank's workers do, until the context exits.
         """
         missing = [block for block in blocks if not block.path.exists()]
-        if missing and self.generator.work(missing) <= WORTH_OVERLAP:
+        if missing and self.generator.cost(missing) <= WORTH_OVERLAP:
             self.generator.fill(missing, quiet=not first_rank)
             missing = []
         if not (missing and first_rank):
@@ -54,7 +54,7 @@ class Background:
             self.jobs.clear()
 
     def has(self, blocks: Sequence[Block]) -> bool:
-        """Whether all `blocks` exist. One that its worker did not make is tried here, which raises its error."""
+        """Whether all `blocks` exist. A block whose worker failed is retried here, so that its error is raised."""
         for block in blocks:
             if block in self.jobs and self.jobs[block].done() and not block.path.exists():
                 self.generator.make(block)
@@ -63,7 +63,7 @@ class Background:
 
 
 def _make(generator: Generator, block: Block) -> Block:
-    """A scheduler signals every process of a job. The trainer ends this one, after it has saved."""
+    """Ignore the signals that a scheduler sends to every process. The trainer stops this worker after saving."""
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, signal.SIG_IGN)
     return generator.make(block)

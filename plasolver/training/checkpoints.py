@@ -1,4 +1,4 @@
-"""Checkpoints: when they are taken, how they are stored, and stopping on a signal only after taking one."""
+"""Saving checkpoints: at intervals, and before a signal stops the run."""
 
 import signal
 import threading
@@ -21,7 +21,7 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
 
 
 class CheckedIO(CheckpointIO):
-    """Atomic to write; verified, and never unpickled freely, to read."""
+    """Writes checkpoints atomically. Reads them with a checksum test, and unpickles only tensors and plain values."""
 
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
         write_tensor_file(Path(path), "checkpoint", VERSION, checkpoint)
@@ -34,21 +34,23 @@ class CheckedIO(CheckpointIO):
 
 
 class Checkpoints(AfterUpdate):
-    """Saves to `path` at the start, `every` so many updates, at the end, and on SIGTERM or Ctrl-C.
+    """Saves to `path` at the start, every `every` updates, at the end, and on SIGTERM or Ctrl-C.
 
-    `notes` go into each checkpoint. A state that is not finite is never saved.
+    Each checkpoint holds `run_info`. Weights that are not finite are never saved.
     """
 
-    def __init__(self, path: Path, every: int, monitor: Monitor, notes: dict[str, Any]) -> None:
-        self.path, self.every, self.monitor, self.notes = path, every, monitor, notes
-        self.signal_received, self._saved = 0, -1
+    def __init__(self, path: Path, every: int, monitor: Monitor, run_info: dict[str, Any]) -> None:
+        self.path, self.every, self.monitor, self.run_info = path, every, monitor, run_info
+        self.signal_received, self._last_saved = 0, -1
         self._handlers: dict[int, Any] = {}
 
     def on_fit_start(self, trainer: Trainer, module: Any) -> None:
         """Lightning's own SIGTERM handler starts a collective wherever the signal lands, so it is never installed."""
         vars(trainer._signal_connector)["register_signal_handlers"] = lambda: None
         if threading.current_thread() is threading.main_thread():
-            self._handlers = {number: signal.signal(number, self._note) for number in (signal.SIGTERM, signal.SIGINT)}
+            self._handlers = {
+                number: signal.signal(number, self._on_signal) for number in (signal.SIGTERM, signal.SIGINT)
+            }
 
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
         super().on_train_start(trainer, module)
@@ -75,20 +77,20 @@ class Checkpoints(AfterUpdate):
         self._restore_handlers()
 
     def on_save_checkpoint(self, trainer: Trainer, module: Any, checkpoint: dict[str, Any]) -> None:
-        checkpoint["run"] = self.notes
+        checkpoint["run"] = self.run_info
 
     def _save(self, trainer: Trainer, module: OperatorModule) -> None:
-        if trainer.global_step > self._saved:
-            self.monitor.take_measures(trainer, module)
+        if trainer.global_step > self._last_saved:
+            self.monitor.log_training_metrics(trainer, module)
             trainer.save_checkpoint(self.path, weights_only=False)
-            self._saved = trainer.global_step
+            self._last_saved = trainer.global_step
 
     def _stop(self, trainer: Trainer, number: int) -> None:
-        # Lightning kills a process as soon as a rank that it started exits with an error. This one has logs to close.
+        # Lightning kills this process when one of its child ranks exits with an error. The logs must close first.
         getattr(trainer.strategy.launcher, "procs", []).clear()
         raise Interrupted(number, f"stopped after update {trainer.global_step}, and saved {self.path}.")
 
-    def _note(self, number: int, frame: object) -> None:
+    def _on_signal(self, number: int, frame: object) -> None:
         self.signal_received = number
 
     def _restore_handlers(self) -> None:

@@ -1,4 +1,4 @@
-"""The DataModule: trajectories stream from the store, through worker processes, as the recipe calls for them."""
+"""The DataModule: worker processes read trajectories from the store, in the order that the recipe sets."""
 
 import itertools
 import os
@@ -21,9 +21,9 @@ from plasolver.training.recipe import Recipe
 
 
 class TrainingBatch:
-    """The slot of the pool to advance. `batch` comes along only where the slot does not have it yet.
+    """Names the slot of the pool to advance. `batch` is set only if the slot does not hold its problems yet.
 
-    It is no dataclass, so that Lightning does not search through it for tensors at every update.
+    This is not a dataclass, because Lightning would search a dataclass for tensors at every update.
     """
 
     def __init__(self, slot: int, is_new: bool, batch: Batch | None = None, error: str | None = None) -> None:
@@ -39,13 +39,13 @@ class TrainingBatch:
 
 @dataclass(frozen=True)
 class Trajectories(Dataset[TrainingBatch]):
-    """An item depends only on its number, the seed and the rank, so a resumed run sees what an unbroken one would.
+    """An item depends only on its index, the seed and the rank, so a resumed run sees the same data.
 
-    `draw` gives a problem that the store does not have yet, from its split and index.
+    `draw(split, index)` generates a problem that the store does not have yet.
     """
 
     store: Store
-    method: Ansatz
+    ansatz: Ansatz
     recipe: Recipe
     steps: int
     labels: bool
@@ -70,7 +70,7 @@ class Trajectories(Dataset[TrainingBatch]):
 
     def _prepare(self, index: int) -> Batch:
         source = self.store.problem if self.draw is None or self.store.has_problem("train", index) else self.draw
-        batch = self.method.prepare(source("train", index))
+        batch = self.ansatz.prepare(source("train", index))
         if self.labels:
             batch = replace(
                 batch, static=batch.static | {"labels": torch.from_numpy(self.store.label("train", index)[0]).mT}
@@ -79,25 +79,28 @@ class Trajectories(Dataset[TrainingBatch]):
 
 
 class TrajectoryData(LightningDataModule):
-    """The loader has no end and no epochs: a run is a number of updates."""
+    """The loader is endless and has no epochs: the length of a run is a number of updates."""
+
+    # Lightning saves `state_dict` under this name, so it is part of the checkpoint format.
+    __qualname__ = "TrajectoryData"
 
     def __init__(self, trajectories: Trajectories, workers: int) -> None:
         super().__init__()
-        self.trajectories, self.workers, self.delivered = trajectories, workers, 0
+        self.trajectories, self.workers, self.batches_used = trajectories, workers, 0
 
     def train_dataloader(self) -> DataLoader[TrainingBatch]:
         assert self.trainer is not None
         trainer, recipe = self.trainer, self.trajectories.recipe
         dtype = torch.float64 if trainer.precision == "64-true" else torch.float32
         # New trajectories come in bursts, so the workers look a whole round of the pool ahead.
-        ahead = max(2, 4 * recipe.pool // recipe.span(self.trajectories.steps))
+        prefetch = max(2, 4 * recipe.pool // recipe.steps_per_update(self.trajectories.steps))
         return DataLoader(
             replace(self.trajectories, dtype=dtype, rank=trainer.global_rank, ranks=trainer.world_size),
-            sampler=_Keys(self),
+            sampler=_Sampler(self),
             batch_size=None,
             num_workers=self.workers,
-            prefetch_factor=ahead if self.workers else None,
-            worker_init_fn=_outlive_signals,
+            prefetch_factor=prefetch if self.workers else None,
+            worker_init_fn=_defer_signals,
             pin_memory=trainer.strategy.root_device.type == "cuda",
         )
 
@@ -109,34 +112,34 @@ class TrajectoryData(LightningDataModule):
     def on_after_batch_transfer(self, batch: TrainingBatch, dataloader_idx: int) -> TrainingBatch:
         if batch.error:
             raise InputError(batch.error)
-        self.delivered += 1
+        self.batches_used += 1
         return batch
 
     def state_dict(self) -> dict[str, Any]:
-        return {"delivered": self.delivered}
+        return {"delivered": self.batches_used}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        self.delivered = state_dict["delivered"]
+        self.batches_used = state_dict["delivered"]
 
 
 @dataclass(frozen=True)
-class _Keys:
-    """Counts on from the last batch that was used, which the loader's own position runs ahead of."""
+class _Sampler:
+    """Continues from the last batch that training used. The loader's own position is ahead of that, by prefetching."""
 
     data: TrajectoryData
 
     def __iter__(self) -> Iterator[tuple[int, bool]]:
-        first, pool = self.data.delivered, self.data.trajectories.recipe.pool
+        first, pool = self.data.batches_used, self.data.trajectories.recipe.pool
         return ((index, index < first + pool) for index in itertools.count(first))
 
 
-def _outlive_signals(worker: int) -> None:
-    """A scheduler signals every process of a job. The trainer needs its workers until it has saved."""
+def _defer_signals(worker: int) -> None:
+    """A scheduler signals every process of a job. The loader's workers must live until the trainer has saved."""
 
-    def linger(*_: object) -> None:
+    def exit_later(*_: object) -> None:
         timer = threading.Timer(60, os._exit, [0])
         timer.daemon = True
         timer.start()
 
-    signal.signal(signal.SIGTERM, linger)
+    signal.signal(signal.SIGTERM, exit_later)
     signal.signal(signal.SIGINT, signal.SIG_IGN)

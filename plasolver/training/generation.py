@@ -1,4 +1,4 @@
-"""Filling a store: drawing problems and solving for labels, on every core, and only where blocks are missing."""
+"""Filling a data store: drawing problems and solving them for labels, in parallel, where blocks are missing."""
 
 import os
 import threading
@@ -21,13 +21,13 @@ from plasolver.io.store import Block, Label, Store
 from plasolver.mechanics.problem import Problem
 from plasolver.operators.ranges import ranges_of
 
-# Below this many node-steps of work, starting processes costs more than it saves.
+# Below this cost (nodes times steps), starting worker processes takes longer than it saves.
 WORTH_PROCESSES = 300_000
 
 
 @dataclass(frozen=True)
 class Generator:
-    """`correction` is the tolerance of the Newton counts that validation and test problems carry."""
+    """Fills `store` from `case`. `correction` is the tolerance for counting Newton iterations on scored problems."""
 
     case: Case
     store: Store
@@ -40,7 +40,7 @@ class Generator:
         missing = [block for block in blocks if not block.path.exists()]
         if not missing:
             return
-        workers = min(self.workers or loky.cpu_count(), len(missing)) if self.work(missing) > WORTH_PROCESSES else 1
+        workers = min(self.workers or loky.cpu_count(), len(missing)) if self.cost(missing) > WORTH_PROCESSES else 1
         with tqdm(
             total=sum(len(block.indices) for block in missing), desc="Data", unit="problem", disable=quiet
         ) as bar:
@@ -50,7 +50,7 @@ class Generator:
                 bar.update(len(self.make(block, wait=True).indices))
 
     def make(self, block: Block, wait: bool = False) -> Block:
-        """Without `wait`, a block that another process is making is passed by."""
+        """Generate `block` if it is missing. Without `wait`, skip it if another process is generating it."""
         try:
             with block.lock().acquire(timeout=-1 if wait else 0):
                 if not block.path.exists():
@@ -65,7 +65,7 @@ class Generator:
         description, arrays = encode(self.case.draw(SampleKey(self.seed, split, index)))
         return decode(description, {name: array.copy(order="C") for name, array in arrays.items()})
 
-    def work(self, blocks: Iterable[Block]) -> int:
+    def cost(self, blocks: Iterable[Block]) -> int:
         """An estimate of what `blocks` cost, in nodes times steps. Drawing a problem counts as one step."""
         nodes = len(self.case.draw(SampleKey(self.seed, "train", 0)).mesh.points)
         return nodes * sum(len(block.indices) * (self.case.steps if block.part == "labels" else 1) for block in blocks)
@@ -82,30 +82,32 @@ class Generator:
             pool.shutdown(kill_workers=True)
 
     def _write(self, block: Block) -> None:
-        draws = [SampleKey(self.seed, block.split, index) for index in block.indices]
+        keys = [SampleKey(self.seed, block.split, index) for index in block.indices]
         if block.part == "labels":
-            block.write_labels([self._label(draw) for draw in draws])
+            block.write_labels([self._label(key) for key in keys])
         else:
-            problems = [self.case.draw(draw) for draw in draws]
+            problems = [self.case.draw(key) for key in keys]
             block.write_problems(problems, [ranges_of(replace(problem)) for problem in problems])
 
-    def _label(self, draw: SampleKey) -> Label:
-        problem = self.case.draw(draw)
+    def _label(self, key: SampleKey) -> Label:
+        problem = self.case.draw(key)
         try:
-            counts = {} if draw.split == "train" else classical_iterations(problem, self.correction)
+            counts = {} if key.split == "train" else classical_iterations(problem, self.correction)
             return solve_for_label(problem), counts
         except ConvergenceError as error:
             raise ConvergenceError(
-                f"{draw.split} problem {draw.index} has no solution: {error}. Keep the case's loads below collapse."
+                f"{key.split} problem {key.index} has no solution: {error}. Keep the case's loads below collapse."
             ) from None
 
 
 def worker_pool(workers: int) -> loky.ProcessPoolExecutor:
-    return loky.ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(),), env={"OMP_NUM_THREADS": "1"})
+    return loky.ProcessPoolExecutor(
+        workers, initializer=_start_worker, initargs=(os.getpid(),), env={"OMP_NUM_THREADS": "1"}
+    )
 
 
-def _serve(parent: int) -> None:
-    """Set up a worker: one thread, and no life after its parent's."""
+def _start_worker(parent: int) -> None:
+    """Set up a worker: it uses one thread, and exits when its parent does."""
 
     def watch() -> None:
         while os.getppid() == parent:

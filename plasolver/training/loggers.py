@@ -1,4 +1,4 @@
-"""The loggers of a run. W&B never asks a question, never ends a run, and never holds one up for long."""
+"""The loggers of a run. W&B never prompts for input, never ends a run, and never blocks it for long."""
 
 import os
 import shlex
@@ -16,7 +16,7 @@ from plasolver.training.wandb_server import Status, find_key, read_settings, ser
 # Seconds to wait for the server's first answer.
 SERVER_TIMEOUT = 5.0
 # Seconds to wait for a run to open and for its last uploads, and between writes to disk. W&B's settings override them.
-SECONDS = {"init_timeout": 20.0, "finish_timeout": 30.0, "x_transaction_log_flush_interval": 1.0}
+WANDB_TIMES = {"init_timeout": 20.0, "finish_timeout": 30.0, "x_transaction_log_flush_interval": 1.0}
 STEP = "trainer/global_step"
 
 
@@ -47,7 +47,7 @@ class SafeWandbLogger(WandbLogger):
             yield
         except Exception as error:
             if not self.failed:
-                _say(f"warning: W&B failed, and the run goes on without it: {error}")
+                _print_note(f"warning: W&B failed, and the run goes on without it: {error}")
             self.failed = True
 
     def _try(self, name: str, *arguments: Any, **keywords: Any) -> None:
@@ -81,7 +81,7 @@ class SafeWandbLogger(WandbLogger):
         own = read_settings()
         seconds: dict[str, Any] = {
             name: getattr(own, name) if name in own.model_fields_set else default
-            for name, default in SECONDS.items()
+            for name, default in WANDB_TIMES.items()
             if hasattr(own, name)
         }
         self._wandb_init["settings"] = wandb.Settings(
@@ -128,7 +128,7 @@ class SafeWandbLogger(WandbLogger):
         run = self._experiment
         if run is None:
             return
-        # `log_artifact` asks the server a question, and would wait for the answer.
+        # `log_artifact` queries the server, and would block if the server did not answer.
         if succeeded and model and not self.failed and not run.offline and self._server_answers():
             with self._guarded():
                 run.log_artifact(model, name=f"model-{run.id}", type="model")
@@ -138,17 +138,17 @@ class SafeWandbLogger(WandbLogger):
             finished = True
         if self.status.mode == "disabled":
             return
-        if finished and not run.offline and not _gave_up(run):
-            with suppress(OSError):  # W&B's own mark, by which `wandb sync` passes over this job
+        if finished and not run.offline and not _upload_aborted(run):
+            with suppress(OSError):  # W&B's own marker file, which makes `wandb sync` skip this job
                 Path(f"{run.settings.sync_file}.synced").touch()
             return
         lead = "W&B logged offline" if run.offline else "warning: W&B's server has not received all of this run"
-        _say(f"{lead}. To upload it: wandb sync --include-online {shlex.quote(str(self._folder))}")
+        _print_note(f"{lead}. To upload it: wandb sync --include-online {shlex.quote(str(self._folder))}")
 
     def _server_answers(self) -> bool:
         status = server_status(SERVER_TIMEOUT)
         if not status.as_configured:
-            _say(f"warning: the model is not uploaded as an artifact. W&B is {status.reason}.")
+            _print_note(f"warning: the model is not uploaded as an artifact. W&B is {status.reason}.")
         return status.as_configured
 
     @property
@@ -193,7 +193,7 @@ def _wandb(config: Mapping[str, Any], folder: Path, run_id: str) -> Logger:
     return logger
 
 
-def _gave_up(run: Any) -> bool:
+def _upload_aborted(run: Any) -> bool:
     """Whether the client stopped sending metrics before the end. `finish` succeeds all the same; only its log tells."""
     try:
         return b"filestream: fatal error" in Path(run.settings.log_internal).read_bytes()
@@ -201,5 +201,5 @@ def _gave_up(run: Any) -> bool:
         return True
 
 
-def _say(line: str) -> None:
+def _print_note(line: str) -> None:
     print(line, file=sys.stderr)

@@ -16,13 +16,13 @@ from plasolver.operators.ansatz import Prediction
 from plasolver.operators.batch import Batch, RolloutState
 from plasolver.tensors import Nodal, contract
 
-# A displacement error compares with a strain error that acts over this fraction of the body's extent.
+# The relative data loss converts a strain into a displacement over this fraction of the body's extent.
 ERROR_LENGTH = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Increment:
-    """A prediction, and what follows from it. Nothing but the displacement carries a gradient."""
+    """The prediction for a load step, with its stress, residual and energies. Only the displacement has a gradient."""
 
     batch: Batch
     before: RolloutState
@@ -46,14 +46,14 @@ class Increment:
 
     @cached_property
     def energies(self) -> Float[Tensor, "4 problem"]:
-        """We, Wp, Wh and Wext."""
+        """The elastic, plastic and hardening energies, and the external work."""
         batch = self.batch
         internal, external = energies(batch.body, self.before.step.state, self.step, self.external_force)
         return torch.cat([batch.sum_cells(internal), batch.sum_nodes(external)[None]])
 
     @cached_property
     def squared_strain(self) -> Float[Tensor, " problem"]:
-        """The size that the operator names; else that of the elastic strain, and at least the yield strain's."""
+        """The loss's scale: the ansatz's own, or else the mean squared elastic strain plus the squared yield strain."""
         if self.prediction.squared_strain is not None:
             return self.prediction.squared_strain
         stress = self.step.stress

@@ -10,10 +10,10 @@ MAX_KEPT_BLOCK, MAX_KEPT = 32 << 20, 1 << 30
 
 
 def keep_freed_memory() -> bool:
-    """Have glibc keep what an update frees, for the rest of the process. True if that was done.
+    """Make glibc keep freed memory for the rest of the process, and return whether that succeeded.
 
-    Otherwise it hands the activations back to the system, and the next update pays a page fault for every 4 kB of them.
-    Those who tune the allocator themselves keep their settings.
+    Otherwise glibc returns the activations' memory to the system, and each update pays a page fault for every 4 kB.
+    Allocator settings in the environment take precedence.
     """
     tuned = "glibc.malloc" in os.environ.get("GLIBC_TUNABLES", "") or any(
         name in os.environ for name in ("MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_")

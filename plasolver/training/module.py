@@ -16,11 +16,11 @@ from plasolver.training.losses import Increment, Loss
 from plasolver.training.ranks import Ranks
 from plasolver.training.recipe import Recipe, normalise
 
-MEASURES = ("loss", "residual", "energy_elastic", "energy_plastic", "energy_hardening", "energy_external")
+TRAINING_METRICS = ("loss", "residual", "energy_elastic", "energy_plastic", "energy_hardening", "energy_external")
 
 
 class OperatorModule(LightningModule):
-    """`sums` adds up `MEASURES` over `increments` on the device, until a callback takes them."""
+    """Trains an operator. `sums` accumulates `TRAINING_METRICS` on the device, until `Monitor` logs and resets it."""
 
     def __init__(self, operator: Operator, loss: Loss, recipe: Recipe, teacher_forcing: bool = False) -> None:
         super().__init__()
@@ -48,7 +48,7 @@ class OperatorModule(LightningModule):
         if self.recipe.relative:
             normalise([weight.grad for weight in self.parameters() if weight.grad is not None])
         for group in optimizer.param_groups:
-            group["lr"] = self.recipe.rate(self.global_step, self.trainer.max_steps)
+            group["lr"] = self.recipe.learning_rate_at(self.global_step, self.trainer.max_steps)
 
     def training_step(self, item: TrainingBatch) -> Tensor:
         """The loss of the next increment of a slot, or the sum over all of its increments.
@@ -62,12 +62,12 @@ class OperatorModule(LightningModule):
             self.batches[slot] = item.batch
             before = RolloutState.start(item.batch) if item.is_new else self.rollouts[slot]
             self.rollouts[slot] = before.to(self.device)
-        span = self.recipe.span(self.batches[slot].steps)
-        if span == 1:
+        steps = self.recipe.steps_per_update(self.batches[slot].steps)
+        if steps == 1:
             return self._advance(slot)
         weights = list(self.operator.parameters())
         total, gradients = torch.zeros((), device=self.device), [torch.zeros_like(weight) for weight in weights]
-        for _ in range(span - 1):
+        for _ in range(steps - 1):
             loss = self._advance(slot)
             total = total + loss.detach()
             for gradient, part in zip(gradients, torch.autograd.grad(loss, weights), strict=True):
@@ -91,7 +91,7 @@ class OperatorModule(LightningModule):
         return loss
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        """The problems of the pool are read again from the store; only how far they have come is saved."""
+        """Save the rollout state of each slot. Its problems are read from the store again on resuming."""
         pool = {slot: _encode(rollout.to("cpu")) for slot, rollout in self.rollouts.items()}
         checkpoint["pools"] = self.ranks.gather({} if self.recipe.whole_trajectories else pool)
 

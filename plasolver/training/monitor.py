@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from plasolver.errors import ConvergenceError
 from plasolver.training.loggers import SafeWandbLogger
-from plasolver.training.module import MEASURES, OperatorModule
+from plasolver.training.module import TRAINING_METRICS, OperatorModule
 
 
 class AfterUpdate(Callback):
@@ -37,16 +37,18 @@ def is_due(trainer: Trainer, every: int) -> bool:
 
 
 class Monitor(AfterUpdate):
-    """It reads from the device only every `trainer.log_every_n_steps` updates. `curves` keeps all that is logged."""
+    """Logs the training metrics every `every` updates, and reads from the device only then. `curves` keeps the log."""
+
+    state_key = "Monitor"  # part of the checkpoint format
 
     def __init__(self, every: int, show_progress: bool) -> None:
         self.every, self.show_progress = every, show_progress
         self.curves: list[dict[str, float]] = []
-        self._earlier_seconds, self._began, self._taken = 0.0, time.perf_counter(), time.perf_counter()
+        self._earlier_seconds, self._began, self._last_logged = 0.0, time.perf_counter(), time.perf_counter()
 
     @property
     def seconds(self) -> float:
-        """Of training and validation, over all the jobs of the run."""
+        """The time spent on training and validation, over all the jobs of the run."""
         return self._earlier_seconds + time.perf_counter() - self._began
 
     def on_fit_start(self, trainer: Trainer, module: Any) -> None:
@@ -56,7 +58,7 @@ class Monitor(AfterUpdate):
 
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
         super().on_train_start(trainer, module)
-        self._began = self._taken = time.perf_counter()
+        self._began = self._last_logged = time.perf_counter()
         hidden = not (self.show_progress and trainer.is_global_zero)
         self.bar = tqdm(
             None,
@@ -72,7 +74,7 @@ class Monitor(AfterUpdate):
     def after_update(self, trainer: Trainer, module: OperatorModule) -> None:
         self.bar.update()
         if is_due(trainer, self.every):
-            self.take_measures(trainer, module)
+            self.log_training_metrics(trainer, module)
 
     def on_train_end(self, trainer: Trainer, module: Any) -> None:
         self.bar.close()
@@ -81,23 +83,23 @@ class Monitor(AfterUpdate):
         if hasattr(self, "bar"):
             self.bar.close()
 
-    def take_measures(self, trainer: Trainer, module: OperatorModule) -> None:
+    def log_training_metrics(self, trainer: Trainer, module: OperatorModule) -> None:
         """Log the means since the last call. Raises `ConvergenceError` if they or the weights are not finite."""
         if not module.increments:
             return
         weights = torch.stack([weight.detach().norm() for weight in module.parameters()]).sum()
-        shares = module.ranks.gather([*(torch.as_tensor(module.sums) / module.increments).tolist(), weights.item()])
-        means = [sum(values) / len(values) for values in zip(*shares, strict=True)]
+        by_rank = module.ranks.gather([*(torch.as_tensor(module.sums) / module.increments).tolist(), weights.item()])
+        means = [sum(values) / len(values) for values in zip(*by_rank, strict=True)]
         if not all(map(math.isfinite, means)):
             raise ConvergenceError(
                 f"the loss became non-finite (NaN or infinite) by update {trainer.global_step}. last.ckpt holds the "
                 "last good state. Run again with a lower recipe.learning_rate."
             )
-        rate = module.increments * module.recipe.batch * len(shares) / (time.perf_counter() - self._taken)
-        module.sums, module.increments, self._taken = 0.0, 0, time.perf_counter()
-        measures = dict(zip(MEASURES, means, strict=False), increments_per_second=rate)
-        measures["learning_rate"] = trainer.optimizers[0].param_groups[0]["lr"]
-        self.record(trainer, {f"train/{name}": value for name, value in measures.items()})
+        rate = module.increments * module.recipe.batch * len(by_rank) / (time.perf_counter() - self._last_logged)
+        module.sums, module.increments, self._last_logged = 0.0, 0, time.perf_counter()
+        metrics = dict(zip(TRAINING_METRICS, means, strict=False), increments_per_second=rate)
+        metrics["learning_rate"] = trainer.optimizers[0].param_groups[0]["lr"]
+        self.record(trainer, {f"train/{name}": value for name, value in metrics.items()})
 
     def record(self, trainer: Trainer, values: Mapping[str, float]) -> None:
         self.curves.append({"update": trainer.global_step, "seconds": self.seconds, **values})

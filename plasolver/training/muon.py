@@ -29,20 +29,20 @@ def orthogonalise(matrices: Float[Tensor, "matrix row column"]) -> Float[Tensor,
 
 
 def orthogonalise_all(stacks: Sequence[Tensor]) -> list[Tensor]:
-    """A CPU takes one shape at a time. Other devices are limited by their launches, and take all shapes at once."""
+    """A CPU takes one shape at a time. On other devices kernel launches dominate, so all shapes go in one batch."""
     return list(map(orthogonalise, stacks)) if stacks[0].is_cpu else orthogonalise_padded(stacks)
 
 
 def orthogonalise_padded(stacks: Sequence[Tensor]) -> list[Tensor]:
-    """Rows and columns of zeros stay zero, and change nothing else."""
+    """Orthogonalise all stacks in one zero-padded batch. The padding stays zero and does not affect the result."""
     counts, rows, columns = zip(*((len(stack), *sorted(stack.shape[1:])) for stack in stacks), strict=True)
     padded = stacks[0].new_zeros(sum(counts), max(rows), max(columns))
 
     def parts(whole: Tensor) -> list[Tensor]:
-        turned = [
+        oriented = [
             part.mT if s.shape[1] > s.shape[2] else part for part, s in zip(whole.split(counts), stacks, strict=True)
         ]
-        return [part[:, : s.shape[1], : s.shape[2]] for part, s in zip(turned, stacks, strict=True)]
+        return [part[:, : s.shape[1], : s.shape[2]] for part, s in zip(oriented, stacks, strict=True)]
 
     for part, stack in zip(parts(padded), stacks, strict=True):
         part.copy_(stack)
@@ -50,7 +50,7 @@ def orthogonalise_padded(stacks: Sequence[Tensor]) -> list[Tensor]:
 
 
 class Muon(torch.optim.Adam):
-    """One learning rate serves both: an orthogonal update is scaled to the size that Adam's would have."""
+    """Muon for `matrices` and Adam for `others`. Muon's update is scaled to Adam's size, so one rate serves both."""
 
     def __init__(self, matrices: Sequence[Tensor], others: Sequence[Tensor], lr: float, **options: Any) -> None:
         super().__init__([{"params": matrices}, {"params": others}], lr=lr, betas=(0.9, 0.99), eps=1e-12, **options)
@@ -74,6 +74,6 @@ class Muon(torch.optim.Adam):
             rate = 0.2 * max(shape) ** 0.5 * self.param_groups[0]["lr"]
             torch._foreach_add_(matrices, updates.contiguous().unbind(), alpha=-rate)
             for matrix in matrices:
-                matrix.grad = None  # so that Adam passes it by
+                matrix.grad = None  # so that Adam skips it
         super().step()
         return loss

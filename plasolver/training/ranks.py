@@ -1,4 +1,4 @@
-"""Talk among the ranks of a job, outside the gradients' all-reduce."""
+"""Communication between the ranks of a job, other than the all-reduce of gradients."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,12 +13,12 @@ from plasolver.errors import ConvergenceError, InputError
 
 T = TypeVar("T")
 # A rank may wait here for as long as another needs for its finite element solves.
-PATIENCE = timedelta(days=30)
+TIMEOUT = timedelta(days=30)
 
 
 @dataclass(frozen=True)
 class Ranks:
-    """A gloo group of its own keeps this off the GPUs, and clear of their collectives' time-out. Alone by default."""
+    """Uses a separate gloo group, which needs no GPU and has a long timeout. The default is a single rank."""
 
     rank: int = 0
     size: int = 1
@@ -28,7 +28,7 @@ class Ranks:
     def join(cls) -> "Ranks":
         if not (distributed.is_available() and distributed.is_initialized()):
             return cls()
-        group = distributed.new_group(backend="gloo", timeout=PATIENCE)
+        group = distributed.new_group(backend="gloo", timeout=TIMEOUT)
         return cls(distributed.get_rank(), distributed.get_world_size(), group)
 
     def gather(self, value: T) -> list[T]:
@@ -43,17 +43,19 @@ class Ranks:
             distributed.all_reduce(values, distributed.ReduceOp.MAX, self.group)
         return int(values)
 
-    def spread(self, function: Callable[[int], T], count: int, title: str | None = None) -> list[T]:
+    def map(self, function: Callable[[int], T], count: int, title: str | None = None) -> list[T]:
         """`function` of 0, 1, ... `count` - 1, each computed by one rank. A failure on one rank is raised on all."""
         own: list[T] | Exception
         try:
-            share = range(self.rank, count, self.size)
-            own = [function(index) for index in tqdm(share, title, unit="problem", disable=not title or self.rank > 0)]
+            indices = range(self.rank, count, self.size)
+            own = [
+                function(index) for index in tqdm(indices, title, unit="problem", disable=not title or self.rank > 0)
+            ]
         except (InputError, ConvergenceError) as error:
             own = error
-        shares = []
+        by_rank = []
         for results in self.gather(own):
             if isinstance(results, Exception):
                 raise results
-            shares.append(results)
-        return [shares[index % self.size][index // self.size] for index in range(count)]
+            by_rank.append(results)
+        return [by_rank[index % self.size][index // self.size] for index in range(count)]

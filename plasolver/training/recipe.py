@@ -1,4 +1,4 @@
-"""A recipe: which increments make an update, and how the weights then move."""
+"""A training recipe: which load steps make up an update, the optimiser, and the learning rate schedule."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from plasolver.training.muon import Muon
 
 
 class ScheduleEntry(NamedTuple):
-    """A batch of increments: that of the pool's `slot`, whose `round`-th trajectories have made `steps_done` steps."""
+    """What an update works on: a `slot` of the pool, in its `round`-th set of trajectories, after `steps_done`."""
 
     slot: int
     round: int
@@ -23,11 +23,11 @@ class ScheduleEntry(NamedTuple):
 
 @dataclass(frozen=True)
 class Recipe:
-    """Each rank keeps `pool` batches of `batch` trajectories. An update advances one of them by a step, or wholly.
+    """Each rank keeps `pool` batches of `batch` trajectories. An update advances one batch.
 
-    `warmup` and `decay` are fractions of the run. With `relative`, an increment's loss is divided by its own size,
-    and an update's gradient by its norm: the steps after a reversal would otherwise drown all others.
-    `tf32` lets a CUDA device round the factors of matrix products while it trains.
+    It advances by one load step, or by all of them with `whole_trajectories`. `warmup` and `decay` are fractions of the
+    run. With `relative`, each step's loss is divided by its own scale and each gradient by its norm, because the steps
+    after a load reversal would otherwise dominate. `tf32` allows TF32 matrix products on CUDA during training.
     """
 
     optimiser: str
@@ -53,18 +53,18 @@ class Recipe:
         vars(optimiser).pop("_step_supports_amp_scaling", None)
         return optimiser
 
-    def rate(self, update: int, updates: int) -> float:
-        """A linear rise, a plateau, and a linear fall that would reach zero one update after the last."""
+    def learning_rate_at(self, update: int, updates: int) -> float:
+        """A linear warm-up, a plateau, and a linear decay that would reach zero one update after the last."""
         rise = (update + 1) / (self.warmup * updates) if self.warmup else 1
         fall = (1 - update / updates) / self.decay if self.decay else 1
         return self.learning_rate * min(rise, fall, 1)
 
-    def span(self, steps: int) -> int:
+    def steps_per_update(self, steps: int) -> int:
         """The steps by which an update advances its trajectories."""
         return steps if self.whole_trajectories else 1
 
     def schedule(self, index: int, steps: int) -> ScheduleEntry:
-        """What batch number `index` of the run works on. The slots are staggered by cutting their first round short."""
+        """The entry for batch `index` of the run. Each slot's first round is shortened, which staggers the slots."""
         visit, slot = divmod(index, self.pool)
         if self.whole_trajectories:
             return ScheduleEntry(slot, visit, 0)
@@ -78,7 +78,9 @@ class Recipe:
     def problems(self, entry: ScheduleEntry, rank: int, ranks: int, count: int, seed: int) -> list[int]:
         """The training problems of an entry. The ranks' batches are parts of one that is `ranks` times as large."""
         first = ((entry.round * self.pool + entry.slot) * ranks + rank) * self.batch
-        return [int(_order(seed, drawn // count, count)[drawn % count]) for drawn in range(first, first + self.batch)]
+        return [
+            int(_order(seed, sample // count, count)[sample % count]) for sample in range(first, first + self.batch)
+        ]
 
 
 def normalise(gradients: list[torch.Tensor]) -> None:

@@ -16,15 +16,15 @@ from plasolver.training.module import OperatorModule
 from plasolver.training.monitor import AfterUpdate, Monitor, is_due
 from plasolver.training.ranks import Ranks
 
-# Seconds between looks at a store whose labels are being made.
-POLL = 0.1
+# Seconds between checks for labels that are being generated.
+POLL_SECONDS = 0.1
 
 
 class WarmStartValidation(AfterUpdate):
-    """Logs the four errors beside those without network, and Newton iterations beside the best classical start.
+    """Logs the four errors with and without the network, and Newton iterations from each kind of initial guess.
 
-    `picture` draws a prediction and its reference, for W&B. Once `stopping` is true on any rank, a validation
-    is broken off, so that the checkpoint need not wait for it. The resumed run makes it up.
+    `plot` draws a prediction beside its reference, for W&B. When `stopping` is true on any rank, validation is
+    abandoned so that the checkpoint is not delayed. The resumed run then repeats it.
     """
 
     def __init__(
@@ -32,42 +32,42 @@ class WarmStartValidation(AfterUpdate):
         background: Background,
         every: int,
         monitor: Monitor,
-        picture: Callable[[Solution, Solution], Any],
+        plot: Callable[[Solution, Solution], Any],
         stopping: Callable[[], bool],
     ) -> None:
         self.background, self.every, self.monitor = background, every, monitor
-        self.picture, self.stopping, self._owed = picture, stopping, False
+        self.plot, self.stopping, self._pending = plot, stopping, False
         self.store, self.correction = background.generator.store, background.generator.correction
 
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
         super().on_train_start(trainer, module)
         validated = {row["update"] for row in self.monitor.curves if "validation/error/mises" in row}
-        self._owed = trainer.global_step not in {0, *validated}
+        self._pending = trainer.global_step not in {0, *validated}
 
     def on_train_batch_start(self, trainer: Trainer, module: Any, batch: Any, batch_idx: int) -> None:
-        if self._owed:
-            self._owed = False
+        if self._pending:
+            self._pending = False
             self.after_update(trainer, module)
 
     def after_update(self, trainer: Trainer, module: OperatorModule) -> None:
         if not is_due(trainer, self.every):
             return
-        self.monitor.take_measures(trainer, module)
+        self.monitor.log_training_metrics(trainer, module)
         scores = self._scores(module) if self._wait_for_labels(trainer, module.ranks) else None
         if scores:
             self._record(trainer, module, summarise(scores))
 
     def _wait_for_labels(self, trainer: Trainer, ranks: Ranks) -> bool:
-        """Whether every rank sees them. The ranks wait in their own group, which does not time out."""
+        """Wait until every rank sees the labels. Returns False if the run is stopped first."""
         blocks = self.store.blocks("validation", "problems") + self.store.blocks("validation", "labels")
         announced = False
         while not ranks.maximum(int(self.stopping())):
-            if all(ranks.spread(lambda _: self.background.has(blocks), ranks.size)):
+            if all(ranks.map(lambda _: self.background.has(blocks), ranks.size)):
                 return True
             if not announced and trainer.is_global_zero:
                 self.monitor.bar.write("Validation is waiting for its labels.", sys.stderr)
             announced = True
-            time.sleep(POLL)
+            time.sleep(POLL_SECONDS)
         return False
 
     def _scores(self, module: OperatorModule) -> list[Score] | None:
@@ -76,12 +76,12 @@ class WarmStartValidation(AfterUpdate):
                 return {}
             return score(module.operator, read_reference(self.store, "validation", index), self.correction)
 
-        scores = module.ranks.spread(score_one, self.store.counts["validation"])
+        scores = module.ranks.map(score_one, self.store.counts["validation"])
         return scores if all(scores) else None
 
     def _record(self, trainer: Trainer, module: OperatorModule, summary: dict[str, Any]) -> None:
         counts = summary["newton_iterations"]
-        best = min(count for start, count in counts.items() if start != "operator")
+        best = min(count for guess, count in counts.items() if guess != "operator")
         groups = {
             "error": summary["error"],
             "error_without_network": summary["error_without_network"],
@@ -92,5 +92,5 @@ class WarmStartValidation(AfterUpdate):
         self.monitor.bar.set_postfix_str(f"Mises error {summary['error']['mises']:.2%}")
         if trainer.is_global_zero and isinstance(trainer.logger, WandbLogger):
             reference = read_reference(self.store, "validation", 0)
-            image = self.picture(predict(module.operator, reference.problem), reference.solution)
+            image = self.plot(predict(module.operator, reference.problem), reference.solution)
             trainer.logger.log_image("validation/fields", [image], step=trainer.global_step)

@@ -56,17 +56,17 @@ def server_status(timeout: float) -> Status:
         return Status("offline", f"offline, because its settings are faulty ({' '.join(str(error).split())})", False)
     if not key and not settings.identity_token_file:
         return Status("offline", f"offline, because there is no key for {url} (`wandb login` stores one)")
-    # A socket's timeout covers neither the look-up of the name nor an answer that trickles in.
+    # A socket's timeout covers neither the DNS lookup nor a slow response, so a thread enforces the limit.
     faults: list[str | None] = []
-    asking = threading.Thread(target=lambda: faults.append(_fault(settings, key, timeout)), daemon=True)
-    asking.start()
-    asking.join(timeout)
+    thread = threading.Thread(target=lambda: faults.append(_probe(settings, key, timeout)), daemon=True)
+    thread.start()
+    thread.join(timeout)
     if fault := faults[0] if faults else "is not answering (timed out)":
         return Status("offline", f"offline, because the server at {url} {fault}", False)
     return Status(settings.mode, f"logged in, and the server at {url} answers")
 
 
-def _fault(settings: Any, key: str | None, timeout: float) -> str | None:
+def _probe(settings: Any, key: str | None, timeout: float) -> str | None:
     """Ask the server whose key this is. Returns what is wrong, if anything is."""
     refused = "refuses the key (`wandb login --relogin` stores another)" if key else None
     headers = {"Content-Type": "application/json", "User-Agent": "plasolver", **(settings.x_extra_http_headers or {})}

@@ -1,1 +1,1 @@
-"""What the commands do, as functions. Configuration stops here: the layers below get objects."""
+"""What the commands do, as functions. The layers below receive objects, and never see the configuration."""

@@ -33,7 +33,7 @@ PATHS: dict[str, Callable[..., paths.Path]] = {
     "outline": paths.Outline,
 }
 # Keys of a case that say how it is scored and reported, and not what its problems are.
-ABOUT_CASE = ("name", "correction", "learning_rate", "paper_errors")
+CASE_METADATA = ("name", "correction", "learning_rate", "paper_errors")
 # Raise this when a change to the code changes the problems that a configuration draws.
 GENERATION = 1
 
@@ -70,10 +70,10 @@ def whole_number(value: Any, key: str, least: int = 1) -> int:
 
 
 def build_case(config: Config) -> Case:
-    """One problem is drawn and checked, so that a mistake in the case shows at once."""
+    """Build the case, and check one of its problems so that a mistake is reported at once."""
     if config["case"].get("problem"):  # so that a model finds it again from any folder
         config["case"]["problem"] = str(Path(config["case"]["problem"]).absolute())
-    case = build_kind(CASES, config["case"], "case", config["data"], ignore=ABOUT_CASE)
+    case = build_kind(CASES, config["case"], "case", config["data"], ignore=CASE_METADATA)
     with located("case"):
         case.draw(SampleKey(whole_number(config["data"]["seed"], "data.seed", 0), "train", 0)).check()
     return case
@@ -115,19 +115,22 @@ def _source(function: Callable[..., Any]) -> str:
         return function.__code__.co_code.hex()
 
 
-def _stated(material: Config) -> Config:
+def _without_default_law(material: Config) -> Config:
     """Without `law` at its default, so that the stores of earlier releases keep their names."""
     return {key: value for key, value in material.items() if (key, value) != ("law", None)}
 
 
 def _plate(data: Config, hole: Config, path: Config, material: Config) -> Case:
     return Plate(
-        build_kind(HOLES, hole, "case.hole"), build_kind(PATHS, path, "case.path"), _stated(material), *_meshings(data)
+        build_kind(HOLES, hole, "case.hole"),
+        build_kind(PATHS, path, "case.path"),
+        _without_default_law(material),
+        *_meshings(data),
     )
 
 
 def _cube(data: Config, steps: int, radius: Any, size: Any, material: Config) -> Case:
-    return Cube(steps, radius, size, _stated(material), *_meshings(data))
+    return Cube(steps, radius, size, _without_default_law(material), *_meshings(data))
 
 
 def _meshings(data: Config) -> tuple[Meshing, Meshing]:

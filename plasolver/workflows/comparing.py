@@ -9,7 +9,19 @@ from plasolver.reports.runs import comparison_report
 
 
 def compare(*folders: str | Path, out: Path | None = None) -> dict[str, dict[str, Any]]:
-    """The metrics of finished runs, by name. With `out`, a report of their table and curves is written there."""
+    """Compare finished training runs.
+
+    Args:
+        *folders: The folder of each run.
+        out: An HTML file to write, with a table of the runs' scores and their learning curves.
+
+    Returns:
+        The metrics of each run, as `evaluate` returns them, under the name of its folder. Folders that have the same
+        name are listed under their paths.
+
+    Raises:
+        InputError: If a folder does not hold a finished run, or its files are damaged.
+    """
     runs = [Run.read(Path(folder)) for folder in folders]
     names = [run.folder.resolve().name for run in runs]
     named = {name if names.count(name) == 1 else str(run.folder): run for name, run in zip(names, runs, strict=True)}

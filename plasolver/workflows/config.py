@@ -20,7 +20,7 @@ from plasolver.errors import InputError, suggest
 Config = dict[str, Any]
 GROUPS = ("case", "loss", "model", "operator", "recipe", "logger", "scale")
 # Sections that take keys which the files do not list. Whatever is built from them checks those keys.
-OPEN = ("case.loads", "case.material")
+OPEN_SECTIONS = ("case.loads", "case.material")
 # A wheel carries the configuration inside the package; a checkout has it beside the package.
 BUILT_IN = next(path for path in (parent / "conf" for parent in Path(__file__).parents[1:3]) if path.is_dir())
 
@@ -28,7 +28,7 @@ BUILT_IN = next(path for path in (parent / "conf" for parent in Path(__file__).p
 def load_config(
     overrides: Sequence[str], config_dir: Path | None = None, trained: Mapping[str, Any] | None = None
 ) -> Config:
-    """`trained` is the configuration of a model, whose case and data then stand unless an override names others."""
+    """Compose the configuration. A model's `trained` configuration supplies the case and data, unless overridden."""
     values = dict(map(_parse, overrides))
     choices = {group: str(values.pop(group)) for group in GROUPS if group in values}
     kept = {}
@@ -96,7 +96,7 @@ def _compose(choices: Mapping[str, str], config_dir: Path | None) -> Config:
 
 def _set(config: Config, key: str, value: Any) -> None:
     *parents, name = key.split(".")
-    is_open, section = key.startswith(tuple(f"{prefix}." for prefix in OPEN)), config
+    is_open, section = key.startswith(tuple(f"{prefix}." for prefix in OPEN_SECTIONS)), config
     is_open = is_open and config["case"]["kind"] == "custom"
     for depth, part in enumerate([*parents, name]):
         valid = _trainer_arguments() if parents[:depth] == ["trainer"] else list(section)
@@ -109,11 +109,11 @@ def _set(config: Config, key: str, value: Any) -> None:
         for inner, item in value.items():
             _set(config, f"{key}.{inner}", item)
     else:
-        section[name] = _like(section.get(name), value, key)
+        section[name] = _coerce(section.get(name), value, key)
 
 
-def _like(default: Any, value: Any, key: str) -> Any:
-    """`value`, if it is of the kind that `default` is. The Trainer and materials take several kinds, and check them."""
+def _coerce(default: Any, value: Any, key: str) -> Any:
+    """`value`, checked against the type of `default`. The Trainer and materials check their own values."""
     if key.endswith((".dir", ".problem")) and value is not None:
         return str(value)
     if default is None or key.startswith(("trainer.", "case.material.")) or "${" in f"{default}{value}":
@@ -123,7 +123,7 @@ def _like(default: Any, value: Any, key: str) -> Any:
     if isinstance(default, list) and default and not isinstance(value, list):
         value = [value] * len(default)
     if isinstance(default, list) and default and len(value) == len(default):
-        return [_like(old, new, key) for old, new in zip(default, value, strict=True)]
+        return [_coerce(old, new, key) for old, new in zip(default, value, strict=True)]
     if type(value) is not type(default) or (isinstance(default, list) and default):
         raise InputError(f"{key}: {value!r} will not do. Give a value of the kind of its default, {default!r}.")
     return value

@@ -16,7 +16,7 @@ from typing import Any
 
 from plasolver.errors import InputError
 
-# The checks in their order, with the seconds that each may take. The first holds the imports, and on a CPU the last
+# The checks in order, with their time limits in seconds. The first includes the imports, and on a CPU the last
 # may have to compile the kernels.
 TIME_LIMITS = {"devices": 120.0, "wandb": 40.0, "communication": 40.0, "training": 240.0}
 PACKAGES = ("plasolver", "torch", "lightning", "wandb", "numpy", "scipy", "numba", "zarr")
@@ -48,15 +48,15 @@ def doctor(*overrides: str, config_dir: Path | None = None, timeout: float | Non
     with TemporaryDirectory(ignore_cleanup_errors=True) as name:
         folder = Path(name)
         with _started([*CHECKS_COMMAND, name, str(config_dir or ""), *overrides], folder) as process:
-            findings = _follow(process, folder, limits)
-    if "bad_input" in findings:
-        raise InputError(findings["bad_input"])
+            results = _await_results(process, folder, limits)
+    if "bad_input" in results:
+        raise InputError(results["bad_input"])
     skipped = {"ok": None, "detail": "not run, since an earlier check failed"}
-    checks = {check: findings.pop(check, skipped) for check in limits}
+    checks = {check: results.pop(check, skipped) for check in limits}
     return {
         "ok": all(check["ok"] is not False for check in checks.values()),
         "checks": checks,
-        **{"updates_per_second": None, "rank": 0, **findings},
+        **{"updates_per_second": None, "rank": 0, **results},
         "overrides": list(overrides),
         "versions": _versions(),
         "environment": {variable: os.environ[variable] for variable in VARIABLES if variable in os.environ},
@@ -64,8 +64,8 @@ def doctor(*overrides: str, config_dir: Path | None = None, timeout: float | Non
 
 
 def report_text(report: dict[str, Any]) -> str:
-    verdicts = {True: "ok", False: "FAILED", None: "skipped"}
-    lines = [f"{name:<14} {verdicts[check['ok']]:<8} {check['detail']}" for name, check in report["checks"].items()]
+    labels = {True: "ok", False: "FAILED", None: "skipped"}
+    lines = [f"{name:<14} {labels[check['ok']]:<8} {check['detail']}" for name, check in report["checks"].items()]
     lines += ["", f"overrides: {' '.join(report['overrides']) or 'none'}"]
     for section in ("versions", "hardware", "environment"):
         entries = ", ".join(f"{key}={value}" for key, value in report.get(section, {}).items())
@@ -89,27 +89,27 @@ def _started(command: Sequence[str], folder: Path) -> Iterator[subprocess.Popen[
         process.wait()
 
 
-def _follow(process: subprocess.Popen[bytes], folder: Path, limits: dict[str, float]) -> dict[str, Any]:
-    """What the checks write to findings.json. One that crashes or overruns its limit is entered as failed."""
-    findings: dict[str, Any] = {}
+def _await_results(process: subprocess.Popen[bytes], folder: Path, limits: dict[str, float]) -> dict[str, Any]:
+    """What the checks write to results.json. One that crashes or overruns its limit is entered as failed."""
+    results: dict[str, Any] = {}
     for check, limit in limits.items():
         deadline = time.monotonic() + limit
         while True:
             code = process.poll()
             with suppress(FileNotFoundError):
-                findings = json.loads((folder / "findings.json").read_text())
-            if check in findings:
+                results = json.loads((folder / "results.json").read_text())
+            if check in results:
                 break
-            if code == 0 and findings:  # it stopped after a failure that it has recorded
-                return findings
+            if code == 0 and results:  # it stopped after a failure that it has recorded
+                return results
             if code is not None or time.monotonic() > deadline:
                 late = f"no answer within {limit:g} s (--timeout allows more).{HINTS.get(check, '')}"
                 cause = late if code is None else f"the process ended with exit code {code}."
-                return findings | {check: {"ok": False, "detail": cause + _last_output(folder)}}
+                return results | {check: {"ok": False, "detail": cause + _last_output(folder)}}
             time.sleep(0.05)
     with suppress(subprocess.TimeoutExpired):  # the other ranks may still need this one
         process.wait(10)
-    return findings
+    return results
 
 
 def _last_output(folder: Path) -> str:

@@ -27,7 +27,7 @@ from plasolver.workflows.gpus import driver_gpus, driver_version, why_gpus_are_u
 from plasolver.workflows.trainer import build_trainer
 from plasolver.workflows.training import train
 
-Verdict = tuple[bool | None, str]
+CheckResult = tuple[bool | None, str]
 WANDB_SECONDS = 10
 # The network and the training meshes stay those of the scale. Everything else is cut short.
 SHORT_RUN = (
@@ -43,12 +43,12 @@ SHORT_RUN = (
 
 @dataclass
 class Checks:
-    """`findings` goes to findings.json in `folder` after each check, for the process that waits outside."""
+    """`results` goes to results.json in `folder` after each check, for the process that waits outside."""
 
     folder: Path
     config_dir: Path | None
     overrides: list[str]
-    findings: dict[str, Any] = field(default_factory=dict)
+    results: dict[str, Any] = field(default_factory=dict)
     trainer: Trainer = field(init=False)
 
     def run(self) -> None:
@@ -63,28 +63,28 @@ class Checks:
         if has_devices and self._attempt("communication", self.communication):
             self._attempt("training", lambda: self.training(config, recipe))
 
-    def devices(self, config: Config, recipe: Recipe) -> Verdict:
-        self.findings["hardware"] = _hardware()
+    def devices(self, config: Config, recipe: Recipe) -> CheckResult:
+        self.results["hardware"] = _hardware()
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", InputWarning)
             self.trainer = trainer = build_trainer(config, recipe, steps=1)
         device = trainer.strategy.root_device
-        self.findings["rank"] = trainer.global_rank
-        self.findings["hardware"] |= {"accelerator": device.type, "ranks": trainer.world_size}
+        self.results["rank"] = trainer.global_rank
+        self.results["hardware"] |= {"accelerator": device.type, "ranks": trainer.world_size}
         torch.ones(2, 2, device=device).square().sum().item()  # fails if torch has no kernels for this GPU
         layout = f"{device.type}, {trainer.num_devices} a node, {trainer.world_size} in all, {trainer.precision}"
         notes = [f"Warning: {warning.message}" for warning in caught if warning.category is InputWarning]
-        gpu_is_lost = config["trainer"]["accelerator"] == "auto" and why_gpus_are_unusable()
-        return not gpu_is_lost, ". ".join([layout, *notes])
+        gpu_is_unusable = config["trainer"]["accelerator"] == "auto" and why_gpus_are_unusable()
+        return not gpu_is_unusable, ". ".join([layout, *notes])
 
-    def wandb(self, config: Config) -> Verdict:
+    def wandb(self, config: Config) -> CheckResult:
         if config["logger"]["kind"] != "wandb":
             return None, f"logger={config['logger']['kind']} does not use it"
-        if self.findings.get("rank"):
+        if self.results.get("rank"):
             return None, "only rank 0 uses it"
         return check_wandb(WANDB_SECONDS)
 
-    def communication(self) -> Verdict:
+    def communication(self) -> CheckResult:
         """Start the other ranks as training does, and sum over them by both process groups that it uses."""
         strategy, size = self.trainer.strategy, self.trainer.world_size
         if strategy.launcher is None:
@@ -97,7 +97,7 @@ class Checks:
             return False, f"{size} ranks should answer, but a sum counts {total.item():g} and a gather gives {gathered}"
         return True, f"all-reduce over {torch.distributed.get_backend()} and gather over gloo, among {size} ranks"
 
-    def training(self, config: Config, recipe: Recipe) -> Verdict:
+    def training(self, config: Config, recipe: Recipe) -> CheckResult:
         """A short run with its checkpoint, test and report. The first quarter of its updates is not timed."""
         on_cpu = self.trainer.strategy.root_device.type == "cpu"
         warm_up = 1 if recipe.whole_trajectories else 8 if on_cpu else 32
@@ -112,28 +112,28 @@ class Checks:
             return True, "too few updates to time; raise trainer.max_steps"
         first, last = rows[0], rows[-1]
         rate = (last["update"] - first["update"]) / (last["seconds"] - first["seconds"])
-        self.findings["updates_per_second"] = rate
+        self.results["updates_per_second"] = rate
         timed = f"updates {first['update'] + 1} to {last['update']}"
         return True, f"{rate:.3g} updates a second ({timed}), for {_workload(config, recipe)}"
 
-    def _attempt(self, name: str, check: Callable[[], Verdict]) -> bool:
-        """Record the verdict of `check`, and return whether it ran to its end."""
+    def _attempt(self, name: str, check: Callable[[], CheckResult]) -> bool:
+        """Record the result of `check`, and return whether it ran to its end."""
         try:
-            (ok, detail), ended = check(), True
+            (ok, detail), completed = check(), True
         except (InputError, ConvergenceError) as error:
-            ok, detail, ended = False, str(error), False
+            ok, detail, completed = False, str(error), False
         except Exception as error:
-            ok, detail, ended = False, f"{type(error).__name__}: {' '.join(str(error).split())}", False
+            ok, detail, completed = False, f"{type(error).__name__}: {' '.join(str(error).split())}", False
         if ok is False:
-            print(f"{name} failed on rank {self.findings.get('rank', 0)}: {detail}", file=sys.stderr, flush=True)
+            print(f"{name} failed on rank {self.results.get('rank', 0)}: {detail}", file=sys.stderr, flush=True)
         self._record(**{name: {"ok": ok, "detail": detail}})
-        return ended
+        return completed
 
-    def _record(self, **findings: Any) -> None:
-        """The ranks that this process starts share its folder, and leave the file to it."""
-        self.findings |= findings
+    def _record(self, **results: Any) -> None:
+        """Write the results so far. Child ranks share the folder, so only the process that started them writes."""
+        self.results |= results
         if os.environ.setdefault("PLASOLVER_DOCTOR_PID", str(os.getpid())) == str(os.getpid()):
-            write_text(self.folder / "findings.json", json.dumps(self.findings))
+            write_text(self.folder / "results.json", json.dumps(self.results))
 
 
 def _hardware() -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""`plasolver evaluate`, which is also how a training run ends."""
+"""`plasolver evaluate`. A training run ends with the same test."""
 
 from pathlib import Path
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import torch
 
 from plasolver.evaluation.reference import read_reference
-from plasolver.evaluation.scores import Score, score, seconds, summarise
+from plasolver.evaluation.scores import Score, score, summarise, time_methods
 from plasolver.io.run import METRICS_VERSION
 from plasolver.io.store import Store
 from plasolver.operators.model_file import load_model
@@ -18,26 +18,42 @@ from plasolver.workflows.generating import scored_blocks
 
 
 def evaluate(model: str | Path | Operator, *overrides: str, config_dir: Path | None = None) -> dict[str, Any]:
-    """The metrics of `model` on the test problems that it was trained for, or on those that `overrides` name."""
+    """Score a model against finite elements on a set of test problems, which are generated if they are missing.
+
+    Args:
+        model: A model file, a run's folder, the name of a shipped model, or what `load_model` returned.
+        *overrides: Settings as `KEY=VALUE`, such as `"case=p_cy"` or `"data.test=4"`. By default the model is tested on
+            the case and scale that it was trained for.
+        config_dir: A folder of your own configuration groups, which extend and replace the built-in ones.
+
+    Returns:
+        The metrics, as in a run's `metrics.json`. `error` holds the mean relative L2 errors, as fractions, of
+        `displacement`, `mises`, `peeq` and `backstress_mises`. `newton_iterations` holds the mean count for a
+        trajectory from each initial guess, and `seconds` the mean time of each method.
+
+    Raises:
+        InputError: If the model cannot be read or does not suit the case, or if an override is not valid.
+        ConvergenceError: If a test problem has no finite element solution.
+    """
     operator = model if isinstance(model, Operator) else load_model(model)
     config = load_config(overrides, config_dir, operator.origin["config"])
     generator = build_generator(config)
     generator.fill(scored_blocks(generator.store, "test"))
     if config["trainer"]["accelerator"] != "cpu" and torch.cuda.is_available():
         operator = operator.cuda()
-    return measure(operator, generator.store, config, Ranks())
+    return compute_metrics(operator, generator.store, config, Ranks())
 
 
-def measure(operator: Operator, store: Store, config: Config, ranks: Ranks) -> dict[str, Any]:
+def compute_metrics(operator: Operator, store: Store, config: Config, ranks: Ranks) -> dict[str, Any]:
     """The contents of metrics.json. Each test problem is scored once, by one of the ranks."""
 
     def score_one(index: int) -> Score:
         reference = read_reference(store, "test", index)
         return score(operator, reference, config["case"]["correction"]) | {
-            "seconds": seconds(operator, reference.problem)
+            "seconds": time_methods(operator, reference.problem)
         }
 
-    summary, origin = summarise(ranks.spread(score_one, store.counts["test"], "Testing")), operator.origin
+    summary, origin = summarise(ranks.map(score_one, store.counts["test"], "Testing")), operator.origin
     return {
         "version": METRICS_VERSION,
         "case": config["case"]["name"],

@@ -12,21 +12,44 @@ from plasolver.workflows.config import Config, load_config
 
 
 def generate(*overrides: str, config_dir: Path | None = None) -> Path:
-    """Make the data that `train` needs with the same overrides, and return the path of its store.
+    """Generate the data that `train` needs with the same overrides. Data that already exists is kept.
 
-    With `data.share=[i,n]`, only every n-th block is made, from the i-th on, so that n jobs can split the work.
+    Args:
+        *overrides: Settings as `KEY=VALUE`, as for `train`. With `data.share=[i,n]`, only every n-th block is
+            generated, starting from block i, so that n jobs can split the work.
+        config_dir: A folder of your own configuration groups, which extend and replace the built-in ones.
+
+    Returns:
+        The path of the Zarr store, inside `data.dir`.
+
+    Raises:
+        InputError: If an override is not valid, or `data.dir` cannot hold a store.
+        ConvergenceError: If a problem that needs a label has no finite element solution.
     """
     config = load_config(overrides, config_dir)
-    index, shares = config["data"]["share"]
-    if not 0 <= index < shares:
-        raise InputError(f"data.share: is [i, n] with i from 0 to n - 1, not [{index}, {shares}].")
+    index, jobs = config["data"]["share"]
+    if not 0 <= index < jobs:
+        raise InputError(f"data.share: is [i, n] with i from 0 to n - 1, not [{index}, {jobs}].")
     generator = build_generator(config)
-    generator.fill(training_blocks(generator.store, needs_labels(config))[index::shares])
+    generator.fill(training_blocks(generator.store, needs_labels(config))[index::jobs])
     return generator.store.path
 
 
 def draw_problem(*overrides: str, split: str = "test", index: int = 0, config_dir: Path | None = None) -> Problem:
-    """One problem of a case, as its store would hold it."""
+    """Draw one problem of a case, without reading or writing a store.
+
+    Args:
+        *overrides: Settings as `KEY=VALUE`, as for `train`, such as `"case=p_cy"` or `"data.seed=1"`.
+        split: `"train"`, `"validation"` or `"test"`.
+        index: The problem's number within its split, from 0.
+        config_dir: A folder of your own configuration groups, which extend and replace the built-in ones.
+
+    Returns:
+        The problem that the store of these settings holds at this split and index.
+
+    Raises:
+        InputError: If an override or the split is not valid.
+    """
     config = load_config(overrides, config_dir)
     choose(dict.fromkeys(SPLITS), split, "split")
     return build_case(config).draw(SampleKey(config["data"]["seed"], split, index))
@@ -44,12 +67,12 @@ def scored_blocks(store: Store, split: str) -> list[Block]:
     return store.blocks(split, "labels") + store.blocks(split, "problems")
 
 
-def later_blocks(store: Store) -> list[Block]:
-    """What training can start without, in the order in which it is needed."""
+def deferred_blocks(store: Store) -> list[Block]:
+    """The blocks that training can start without, in the order in which it needs them."""
     return scored_blocks(store, "validation") + store.blocks("train", "problems") + scored_blocks(store, "test")
 
 
 def training_blocks(store: Store, labels: bool) -> list[Block]:
-    """The slowest come first, so that the workers finish together."""
+    """All blocks that a run needs. The slowest come first, so that the workers finish together."""
     train = scored_blocks(store, "train") if labels else store.blocks("train", "problems")
     return scored_blocks(store, "test") + scored_blocks(store, "validation") + train

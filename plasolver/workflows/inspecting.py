@@ -9,7 +9,18 @@ from plasolver.io.problem_file import read_problem
 
 
 def inspect(file: str | Path) -> dict[str, Any]:
-    """Describe a mesh, problem, data store, result, model or checkpoint. A damaged one raises `InputError`."""
+    """Read a file or folder in full, check it, and describe it.
+
+    Args:
+        file: A mesh, problem file, data store, result folder, model or checkpoint, or the name of a shipped model.
+
+    Returns:
+        A description that can be written as JSON. Its keys depend on the kind of file: for example the counts of nodes
+        and cells of a mesh, or the shape of each array of a result.
+
+    Raises:
+        InputError: If the file is missing, damaged, or of an unknown kind.
+    """
     path = Path(file)
     if path.suffix.lower() in (".yaml", ".yml"):
         return _problem(path)

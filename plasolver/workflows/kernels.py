@@ -1,4 +1,4 @@
-"""Loading the compiled kernels, which like an import is done once and is no part of a solve's time."""
+"""Loading the compiled kernels. Like an import, this happens once and does not count towards a solve's time."""
 
 from functools import cache
 
@@ -31,8 +31,8 @@ def load_kernels(ansatz: Ansatz | None) -> None:
     if ansatz:
         with torch.no_grad(), torch.random.fork_rng(devices=[]):
             network, batch = Transolver(*ansatz.widths(2), 1, 2, 1, 1), ansatz.prepare(problem)
-            ansatz.predict(lambda cloud: network(_single(cloud)).to(cloud.inputs), batch, RolloutState.start(batch))
+            ansatz.predict(lambda cloud: network(_to_float32(cloud)).to(cloud.inputs), batch, RolloutState.start(batch))
 
 
-def _single(cloud: PointCloud) -> PointCloud:
+def _to_float32(cloud: PointCloud) -> PointCloud:
     return cloud._replace(inputs=cloud.inputs.float(), weights=cloud.weights.float())

@@ -1,4 +1,4 @@
-"""Claiming a run's folder, and deciding whether the checkpoint in it may be resumed."""
+"""Locking a run's folder, and deciding whether the checkpoint in it may be resumed."""
 
 import itertools
 import time
@@ -15,7 +15,7 @@ from plasolver.io.atomic import remove_leftovers
 from plasolver.workflows.config import Config, flatten
 
 # These change neither the model nor the data, so they may differ when a run resumes.
-FREE_KEYS = (
+CHANGEABLE_KEYS = (
     "run.",
     "compile",
     "logger.",
@@ -35,7 +35,7 @@ FREE_KEYS = (
 # The loader's workers share the lock, and take a few seconds to notice that their run was killed.
 LOCK_WAIT = 8
 # What a scheduler, a shell or a file browser may put in a folder before a run starts. A run writes no such name.
-BYSTANDERS = (".*", "*.out", "*.err", "*.log", "slurm-*", "*.[oe][0-9]*", "Thumbs.db", "desktop.ini", "lost+found")
+IGNORED_FILES = (".*", "*.out", "*.err", "*.log", "slurm-*", "*.[oe][0-9]*", "Thumbs.db", "desktop.ini", "lost+found")
 # What a run writes only after its first checkpoint.
 RESULTS = ("metrics.json", "curves.json", "report.html")
 
@@ -52,14 +52,14 @@ def new_folder(config: Config) -> Path:
     return folder
 
 
-def check_own(folder: Path, store: Path) -> None:
+def check_usable(folder: Path, store: Path) -> None:
     """Refuse a folder that holds other files and no run. The run's own data `store` may lie inside it."""
     if not folder.is_dir() or (folder / "last.ckpt").exists():  # a checkpoint is verified before anything is written
         return
     names = {
         entry.name
         for entry in folder.iterdir()
-        if not any(map(entry.match, BYSTANDERS)) and not store.resolve().is_relative_to(entry.resolve())
+        if not any(map(entry.match, IGNORED_FILES)) and not store.resolve().is_relative_to(entry.resolve())
     }
     if names and not (_is_run_config(folder / "config.yaml") and ("model.pt" in names or names.isdisjoint(RESULTS))):
         raise InputError(
@@ -78,7 +78,7 @@ def _is_run_config(path: Path) -> bool:
 
 
 @contextmanager
-def claimed(folder: Path) -> Iterator[None]:
+def locked(folder: Path) -> Iterator[None]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock = FileLock(folder / ".lock").acquire(timeout=LOCK_WAIT)
@@ -95,11 +95,11 @@ def claimed(folder: Path) -> Iterator[None]:
 
 def identity(config: Config, derived: dict[str, Any]) -> dict[str, Any]:
     """All that must stay the same for a checkpoint to be resumed."""
-    return {key: value for key, value in flatten(config) if not key.startswith(FREE_KEYS)} | derived
+    return {key: value for key, value in flatten(config) if not key.startswith(CHANGEABLE_KEYS)} | derived
 
 
 def check_resumable(checkpoint: Path, saved: dict[str, Any], now: dict[str, Any]) -> None:
-    """Keys that only one side has are passed over, so that a later release's new keys do not shut out old runs."""
+    """Raise `InputError` if a setting differs. Keys that only one side has are ignored, so that old runs resume."""
     differing = [key for key in saved if key in now and saved[key] != now[key]]
     if differing:
         lines = "".join(f"\n  {key}: {saved[key]} then, {now[key]} now" for key in differing)

@@ -38,15 +38,15 @@ def solve_file(path: Path, out: Path, element: str | None = None, **options: Any
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
         problem = read_problem(path)
-    notes = tuple(str(warning.message) for warning in caught if warning.category is InputWarning)
-    for note in notes:
-        warnings.warn(note, InputWarning, stacklevel=2)
+    messages = tuple(str(warning.message) for warning in caught if warning.category is InputWarning)
+    for message in messages:
+        warnings.warn(message, InputWarning, stacklevel=2)
     with result_folder(out) as scratch:
         with located(path):
             # A fresh copy has nothing cached, so that the time of the solve covers its set-up.
             problem = replace(problem, element=element or problem.element)
             solution, failure = run_method(problem, progress=True, writer=FieldWriter(problem, scratch), **options)
-        solution = replace(solution, summary=replace(solution.summary, warnings=notes + solution.summary.warnings))
+        solution = replace(solution, summary=replace(solution.summary, warnings=messages + solution.summary.warnings))
         _finish(solution, scratch, path.name)
     if failure:
         failure.solution, failure.args = solution, (f"{path}: {failure}",)

@@ -83,7 +83,7 @@ def run_method(
     writer: "FieldWriter | None" = None,
 ) -> tuple[Solution, ConvergenceError | None]:
     """The converged rows, and the failure that ended them. Each stage takes the stream of steps and passes it on."""
-    chosen, notes = _build_method(method, model, solver, start, tol, device)
+    chosen, messages = _build_method(method, model, solver, start, tol, device)
     began, system, monitor = time.perf_counter(), System(problem), ResidualMonitor()
     rows = rows_of(problem, monitor.over(chosen.steps(problem, system), system, progress))
     solution = Solution.collect(problem, writer.over(rows) if writer else rows)
@@ -98,10 +98,10 @@ def run_method(
         seconds=seconds - assessment.seconds,
         residual=monitor.residual,
         estimated_error=assessment.estimated_error,
-        warnings=(*notes, *assessment.warnings, *locking_advice(solution)),
+        warnings=(*messages, *assessment.warnings, *locking_advice(solution)),
     )
-    for note in summary.warnings:
-        warnings.warn(note, InputWarning, stacklevel=3)
+    for message in summary.warnings:
+        warnings.warn(message, InputWarning, stacklevel=3)
     solution = replace(solution, summary=summary)
     if not monitor.failure:
         return solution, None
@@ -128,13 +128,13 @@ def _build_method(
         "tol": tol,
     }
     unused = [option for option, given in {"model": model, "start": start}.items() if given and option not in used]
-    notes = [f"{option} is given, but the method {name} does not use it." for option in unused]
+    messages = [f"{option} is given, but the method {name} does not use it." for option in unused]
     operator = None
     if "model" in used:
         operator = model if isinstance(model, Operator) else load_model(model or "general")
         # The caller's model stays where it is.
         options["model"] = copy.deepcopy(operator).to(device) if device else operator
     elif device and device.type != "cpu":
-        notes.append(f"device is {device}, but the method {name} runs on the CPU.")
+        messages.append(f"device is {device}, but the method {name} runs on the CPU.")
     load_kernels(operator.ansatz if operator else None)
-    return make(**{option: value for option, value in options.items() if option in used}), notes
+    return make(**{option: value for option, value in options.items() if option in used}), messages

@@ -17,8 +17,8 @@ from plasolver.workflows.config import Config
 from plasolver.workflows.gpus import check_visible, idle_gpus, why_gpus_are_unusable
 from plasolver.workflows.launch import Launch, detect_launch
 
-# Arguments whose part the run plays itself, and what to set in their place.
-TAKEN = {
+# Plasolver sets these arguments of the Trainer itself. Each value says what to use instead.
+RESERVED_ARGUMENTS = {
     "logger": "logger=wandb or logger=csv",
     "callbacks": "the run's own callbacks",
     "plugins": "the run's own plugins",
@@ -36,7 +36,7 @@ EXPECTED_WARNINGS = (
 
 
 def build_trainer(config: Config, recipe: Recipe, steps: int) -> Trainer:
-    """Without callbacks and loggers, which need to know the rank. `config` gets the number of updates filled in."""
+    """The Trainer, still without callbacks and loggers, which need the rank. Sets `trainer.max_steps` in `config`."""
     launch = detect_launch(os.environ)
     config["trainer"] |= launch.defaults(config["trainer"])
     arguments: dict[str, Any] = dict(config["trainer"])
@@ -58,8 +58,10 @@ def build_trainer(config: Config, recipe: Recipe, steps: int) -> Trainer:
     if trainer.is_global_zero:
         _warn_of_unused_hardware(trainer, launch, arguments["accelerator"])
     if epochs is not None:
-        each = recipe.batch * recipe.span(steps) * trainer.world_size * trainer.accumulate_grad_batches
-        by_epochs = math.ceil(whole_number(epochs, "trainer.max_epochs") * config["data"]["train"] * steps / each)
+        increments = (
+            recipe.batch * recipe.steps_per_update(steps) * trainer.world_size * trainer.accumulate_grad_batches
+        )
+        by_epochs = math.ceil(whole_number(epochs, "trainer.max_epochs") * config["data"]["train"] * steps / increments)
         updates = min(by_epochs, updates or by_epochs)
     if not arguments.get("fast_dev_run"):
         trainer.fit_loop.epoch_loop.max_steps = whole_number(updates, "trainer.max_steps")
@@ -68,8 +70,8 @@ def build_trainer(config: Config, recipe: Recipe, steps: int) -> Trainer:
 
 
 def _check(arguments: dict[str, Any]) -> None:
-    for name in arguments.keys() & TAKEN.keys():
-        raise InputError(f"trainer.{name}: cannot be set here. Its place is taken by {TAKEN[name]}.")
+    for name in arguments.keys() & RESERVED_ARGUMENTS.keys():
+        raise InputError(f"trainer.{name}: cannot be set here. Its place is taken by {RESERVED_ARGUMENTS[name]}.")
     if (
         not str(arguments["strategy"]).startswith(("auto", "ddp"))
         or "spawn" in arguments["strategy"]

@@ -34,9 +34,9 @@ from plasolver.training.recipe import Recipe
 from plasolver.training.validation import WarmStartValidation
 from plasolver.workflows.building import build, build_generator, whole_number
 from plasolver.workflows.config import Config, flatten, load_config
-from plasolver.workflows.evaluating import measure
-from plasolver.workflows.generating import build_loss, later_blocks, needs_labels, scored_blocks
-from plasolver.workflows.run_folder import check_own, check_resumable, claimed, identity, new_folder
+from plasolver.workflows.evaluating import compute_metrics
+from plasolver.workflows.generating import build_loss, deferred_blocks, needs_labels, scored_blocks
+from plasolver.workflows.run_folder import check_resumable, check_usable, identity, locked, new_folder
 from plasolver.workflows.trainer import build_trainer
 
 VALIDATIONS = 5
@@ -44,7 +44,23 @@ MIN_UPDATES_BETWEEN_VALIDATIONS = 20
 
 
 def train(*overrides: str, config_dir: Path | None = None) -> Run | None:
-    """Train as `plasolver train` does with these overrides. Of several ranks, only the first returns the run."""
+    """Train an operator, test it against finite elements, and write the model and a report.
+
+    Missing data is generated first, or during training. If `run.dir` holds a checkpoint, the run resumes from it.
+
+    Args:
+        *overrides: Settings as `KEY=VALUE`, as on the command line, such as `"case=p_cy"`, `"loss=data"` or
+            `"trainer.max_steps=500"`.
+        config_dir: A folder of your own configuration groups, which extend and replace the built-in ones.
+
+    Returns:
+        The finished `Run`, with its `folder`, test `metrics` and learning `curves`. With several ranks, all but the
+        first return None.
+
+    Raises:
+        InputError: If an override is not valid, or if `run.dir` is in use or holds a run with other settings.
+        ConvergenceError: If the loss becomes non-finite, or a problem has no finite element solution.
+    """
     config = load_config(overrides, config_dir)
     recipe = build(Recipe, config["recipe"], "recipe", ignore=("name", "features"))
     generator = build_generator(config)
@@ -54,8 +70,8 @@ def train(*overrides: str, config_dir: Path | None = None) -> Run | None:
         return _train(config, generator, trainer, module, Path(config["run"]["dir"] or f"runs/{secrets.token_hex()}"))
     folder = Path(config["run"]["dir"] or new_folder(config))
     config["run"]["dir"] = str(folder)
-    check_own(folder, generator.store.path)
-    with claimed(folder):
+    check_usable(folder, generator.store.path)
+    with locked(folder):
         return _train(config, generator, trainer, module, folder)
 
 
@@ -72,28 +88,28 @@ def _operator(config: Config, generator: Generator) -> Operator:
 
 
 def _train(config: Config, generator: Generator, trainer: Trainer, module: OperatorModule, folder: Path) -> Run | None:
-    store, checkpoint, first = generator.store, folder / "last.ckpt", trainer.is_global_zero
-    notes = _notes(config, generator, trainer, checkpoint)
+    store, checkpoint, is_first_rank = generator.store, folder / "last.ckpt", trainer.is_global_zero
+    run_info = _run_info(config, generator, trainer, checkpoint)
     background = Background(generator)
-    monitor = _add_callbacks(config, background, trainer, checkpoint, notes)
+    monitor = _add_callbacks(config, background, trainer, checkpoint, run_info)
     labels, workers = needs_labels(config), whole_number(config["data"]["loader_workers"], "data.loader_workers", 0)
-    if first:
+    if is_first_rank:
         _announce(config, trainer, module, checkpoint)
         write_text(folder / "config.yaml", yaml.safe_dump(config, sort_keys=False))
     trajectories = Trajectories(
         store, module.operator.ansatz, module.recipe, generator.case.steps, labels, config["seed"], draw=generator.draw
     )
     keep_freed_memory()
-    logger, run = make_logger(config, folder, notes["id"]) if first else None, None
+    logger, run = make_logger(config, folder, run_info["id"]) if is_first_rank else None, None
     try:
         if logger:
             trainer.loggers = [logger]
             print(destination(logger), file=sys.stderr)
             logger.log_hyperparams(config)
         if labels:
-            generator.fill(scored_blocks(store, "train"), quiet=not first)
+            generator.fill(scored_blocks(store, "train"), quiet=not is_first_rank)
         resumed = checkpoint if checkpoint.exists() else None
-        with background.making(later_blocks(store), first):
+        with background.generating(deferred_blocks(store), is_first_rank):
             trainer.fit(module, datamodule=TrajectoryData(trajectories, workers), ckpt_path=resumed, weights_only=True)
         run = _finish(config, generator, trainer, module, monitor, folder)
     finally:
@@ -102,10 +118,10 @@ def _train(config: Config, generator: Generator, trainer: Trainer, module: Opera
     return run
 
 
-def _notes(config: Config, generator: Generator, trainer: Trainer, checkpoint: Path) -> dict[str, Any]:
-    """What a checkpoint says of its run. That of an earlier job must agree with this one, and passes on its id.
+def _run_info(config: Config, generator: Generator, trainer: Trainer, checkpoint: Path) -> dict[str, Any]:
+    """The id and settings that checkpoints record. A resumed run must match its checkpoint, and keeps its id.
 
-    A W&B sweep hands out the id through the environment.
+    In a W&B sweep, the agent supplies the id through the environment.
     """
     derived = {
         "data store": generator.store.path.name,
@@ -113,16 +129,16 @@ def _notes(config: Config, generator: Generator, trainer: Trainer, checkpoint: P
         "trainer.accumulate_grad_batches": trainer.accumulate_grad_batches,
         "trainer.precision": str(trainer.precision),
     }
-    notes = {"id": os.environ.get("WANDB_RUN_ID") or secrets.token_hex(6), "identity": identity(config, derived)}
+    run_info = {"id": os.environ.get("WANDB_RUN_ID") or secrets.token_hex(6), "identity": identity(config, derived)}
     if not checkpoint.exists():
-        return notes
+        return run_info
     saved = read_checkpoint(checkpoint)["run"]
     check_resumable(checkpoint, saved["identity"], identity(config, derived))
     return saved
 
 
 def _add_callbacks(
-    config: Config, background: Background, trainer: Trainer, checkpoint: Path, notes: dict[str, Any]
+    config: Config, background: Background, trainer: Trainer, checkpoint: Path, run_info: dict[str, Any]
 ) -> Monitor:
     options = config["trainer"]
     monitor = Monitor(
@@ -132,21 +148,21 @@ def _add_callbacks(
     checkpoints = None
     if options.get("enable_checkpointing") is not False:
         every = whole_number(config["checkpoint"]["every"], "checkpoint.every")
-        checkpoints = Checkpoints(checkpoint, every, monitor, notes)
+        checkpoints = Checkpoints(checkpoint, every, monitor, run_info)
 
     def stopping() -> bool:
         return bool(checkpoints.signal_received) if checkpoints else trainer.received_sigterm
 
     callbacks: list[Callback] = [monitor]
     if options.get("limit_val_batches") != 0:
-        spaced = max(
+        default_interval = max(
             trainer.max_steps // VALIDATIONS,
             MIN_UPDATES_BETWEEN_VALIDATIONS // (10 if config["recipe"]["whole_trajectories"] else 1),
         )
-        stated = [
+        intervals = [
             value for value in (config["validation"]["every"], options.get("val_check_interval")) if value is not None
         ]
-        every = whole_number([*stated, spaced][0], "validation.every (or trainer.val_check_interval)")
+        every = whole_number([*intervals, default_interval][0], "validation.every (or trainer.val_check_interval)")
         callbacks.append(WarmStartValidation(background, every, monitor, comparison_image, stopping))
     if checkpoints:
         callbacks.append(checkpoints)
@@ -189,7 +205,7 @@ def _finish(
     if trainer.is_global_zero:
         save_model(operator, folder / "model.pt")
     generator.fill(scored_blocks(store, "test"), quiet=not trainer.is_global_zero)
-    run = Run(folder, measure(operator, store, config, module.ranks), monitor.curves)
+    run = Run(folder, compute_metrics(operator, store, config, module.ranks), monitor.curves)
     if not trainer.is_global_zero:
         return None
     run.write()

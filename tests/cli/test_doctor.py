@@ -36,9 +36,9 @@ def test_doctor_checks_two_ranks_and_leaves_no_file_and_no_secret(tmp_path, monk
     [("wait", "no answer within 1 s"), ("echo NCCL broke; exit 9", "exit code 9. Its last output: NCCL broke")],
 )
 def test_a_check_that_hangs_or_crashes_is_named_and_its_processes_end(ending, cause, tmp_path, monkeypatch, capsys):
-    findings = json.dumps({"devices": PASSED, "wandb": PASSED})
+    results = json.dumps({"devices": PASSED, "wandb": PASSED})
     script = (
-        f"""sleep 600 & echo $! > "{tmp_path}/pid"; echo '{findings}' > $0/new; mv $0/new $0/findings.json; {ending}"""
+        f"""sleep 600 & echo $! > "{tmp_path}/pid"; echo '{results}' > $0/new; mv $0/new $0/results.json; {ending}"""
     )
     monkeypatch.setattr(doctor, "CHECKS_COMMAND", ("bash", "-c", script))
     monkeypatch.setitem(doctor.TIME_LIMITS, "communication", 1 if ending == "wait" else 60)
@@ -57,19 +57,19 @@ def has_ended(pid):
         return True
 
 
-def findings_of(overrides, folder, monkeypatch):
+def results_of(overrides, folder, monkeypatch):
     monkeypatch.setenv("PLASOLVER_DOCTOR_PID", str(os.getpid()))
     Checks(folder, None, overrides).run()
-    return json.loads((folder / "findings.json").read_text())
+    return json.loads((folder / "results.json").read_text())
 
 
 def test_tasks_that_do_not_match_the_devices_fail_that_check_and_wandb_is_still_checked(tmp_path, monkeypatch):
     for name, value in task_variables(per_node=2).items():
         monkeypatch.setenv(name, value)
-    findings = findings_of([], tmp_path, monkeypatch)
-    assert (findings["devices"]["ok"], findings["wandb"]["ok"], "training" in findings) == (False, True, False)
-    assert "Set trainer.devices=2" in findings["devices"]["detail"]
+    results = results_of([], tmp_path, monkeypatch)
+    assert (results["devices"]["ok"], results["wandb"]["ok"], "training" in results) == (False, True, False)
+    assert "Set trainer.devices=2" in results["devices"]["detail"]
 
 
 def test_a_misspelt_override_is_bad_input_and_no_failed_check(tmp_path, monkeypatch):
-    assert 'Did you mean "devices"' in findings_of(["trainer.device=2"], tmp_path, monkeypatch)["bad_input"]
+    assert 'Did you mean "devices"' in results_of(["trainer.device=2"], tmp_path, monkeypatch)["bad_input"]

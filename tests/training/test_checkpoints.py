@@ -27,7 +27,12 @@ def test_signals_before_the_first_update_after_the_last_and_in_the_test_lose_not
     assert stopped(TrajectoryData, "train_dataloader", terminate, Interrupted) == 1
     assert stopped(OperatorModule, "on_train_end", terminate, Interrupted) == 8
     assert (
-        stopped(plasolver.workflows.training, "measure", lambda: signal.raise_signal(signal.SIGINT), KeyboardInterrupt)
+        stopped(
+            plasolver.workflows.training,
+            "compute_metrics",
+            lambda: signal.raise_signal(signal.SIGINT),
+            KeyboardInterrupt,
+        )
         == 8
     )
     assert (tmp_path / "run/model.pt").exists()

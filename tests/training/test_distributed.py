@@ -16,6 +16,7 @@ from tests.training.stand_ins import LOOPBACK, Job, batch_variables, free_port, 
 
 EACH_RANK = """
 import json, sys, torch, plasolver
+from plasolver.training import background
 from plasolver.training.module import OperatorModule
 from plasolver.workflows import training
 
@@ -24,6 +25,7 @@ def check_ranks_agree(module, *_):
     assert torch.equal(first, second)
 
 OperatorModule.on_train_batch_end = check_ranks_agree
+background.WORTH_OVERLAP = 0  # so that the first run's data is generated during training
 training.run_report = lambda *_: ""
 for overrides in json.loads(sys.argv[1]):
     plasolver.train(*overrides)

@@ -25,7 +25,9 @@ def test_ranks_share_no_problem_and_use_all_equally():
 
 
 def test_the_rate_rises_holds_and_falls():
-    assert [FAST.rate(update, 100) for update in (0, 9, 50, 75, 99)] == pytest.approx([0.1, 1, 1, 0.5, 0.02])
+    assert [FAST.learning_rate_at(update, 100) for update in (0, 9, 50, 75, 99)] == pytest.approx(
+        [0.1, 1, 1, 0.5, 0.02]
+    )
 
 
 @pytest.mark.parametrize("shape", [(16, 48), (48, 16)])

@@ -18,7 +18,7 @@ from plasolver.training.checkpoints import read_checkpoint
 from plasolver.training.generation import Generator
 from plasolver.training.losses import Physics
 from plasolver.training.module import OperatorModule
-from plasolver.workflows.run_folder import check_own
+from plasolver.workflows.run_folder import check_usable
 
 pytestmark = pytest.mark.filterwarnings("ignore::plasolver.InputWarning")
 
@@ -157,9 +157,9 @@ def test_logs_hidden_files_and_the_runs_own_data_do_not_count_as_other_files(tmp
     for name in ("slurm-17.out", "train.err", "job.o17", ".DS_Store", ".config.yaml.17.partial"):
         (tmp_path / name).touch()
     (tmp_path / "data/store.zarr").mkdir(parents=True)
-    check_own(tmp_path, tmp_path / "data/store.zarr")
+    check_usable(tmp_path, tmp_path / "data/store.zarr")
     with pytest.raises(InputError, match=r"holds other files \(data\)"):
-        check_own(tmp_path, Path("elsewhere.zarr"))
+        check_usable(tmp_path, Path("elsewhere.zarr"))
 
 
 def test_a_run_that_was_killed_before_its_first_checkpoint_starts_again(quick, no_report, tmp_path, monkeypatch):
