@@ -17,7 +17,11 @@ class InputWarning(UserWarning):
 
 
 class ConvergenceError(RuntimeError):
-    """An iteration did not reach an answer. From `solve`, `solution` holds the steps that did converge."""
+    """An iteration did not converge.
+
+    Attributes:
+        solution: When `solve` raises it, a `Solution` of the steps that did converge. Otherwise None.
+    """
 
     solution: Any = None
 

@@ -130,6 +130,12 @@ class TensorGroup:
     """A frozen dataclass whose tensors move together, also those in nested groups and dictionaries."""
 
     def map(self, function: Callable[[Tensor], Tensor]) -> Self:
+        """A copy with each tensor replaced.
+
+        Args:
+            function: Takes a tensor, and returns its replacement.
+        """
+
         def visit(value: Any) -> Any:
             if isinstance(value, TensorGroup):
                 return value.map(function)
@@ -140,12 +146,24 @@ class TensorGroup:
         return replace(self, **{field.name: visit(getattr(self, field.name)) for field in fields(self)})
 
     def to(self, device: torch.device | str, non_blocking: bool = False) -> Self:
+        """A copy on another device.
+
+        Args:
+            device: The device, such as `"cuda"`.
+            non_blocking: Whether the copy may be asynchronous, as in `torch.Tensor.to`.
+        """
         return self.map(lambda tensor: tensor.to(device, non_blocking=non_blocking))
 
     def cast(self, dtype: torch.dtype) -> Self:
+        """A copy in another precision. Integer and boolean tensors keep their type.
+
+        Args:
+            dtype: The floating-point type.
+        """
         return self.map(lambda tensor: tensor.to(dtype) if tensor.is_floating_point() else tensor)
 
     def pin_memory(self) -> Self:
+        """A copy in page-locked memory, for fast transfer to a GPU."""
         return self.map(Tensor.pin_memory)
 
 

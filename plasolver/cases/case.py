@@ -1,4 +1,4 @@
-"""What every case offers, and how its problems are seeded."""
+"""The interface of a case, and the seeding of its problems."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -13,7 +13,7 @@ SPLITS = ("train", "validation", "test")
 
 @dataclass(frozen=True)
 class SampleKey:
-    """The name of one problem. Each ingredient of it has its own random stream, and no two splits share one."""
+    """Identifies one problem. Each ingredient (hole, path, ...) has its own random stream, distinct for each split."""
 
     seed: int
     split: str
@@ -32,4 +32,4 @@ class Case(Protocol):
     def steps(self) -> int:
         """The number of steps of each trajectory."""
 
-    def draw(self, draw: SampleKey) -> Problem: ...
+    def draw(self, key: SampleKey) -> Problem: ...

@@ -30,40 +30,40 @@ class Custom:
     def steps(self) -> int:
         return self.path_steps if self.problem.history else self.problem.substeps
 
-    def draw(self, draw: SampleKey) -> Problem:
-        problem = replace(self.problem, material=self._materials(draw))
+    def draw(self, key: SampleKey) -> Problem:
+        problem = replace(self.problem, material=self._materials(key))
         if not problem.history and not self.loads:
             return problem
         ranges = {name: (min(0, column.min()), max(0, column.max())) for name, column in problem.history.items()}
         for name, stated in self.loads.items():
             choose(ranges, name, "case.loads")
             ranges[name] = _range(stated, f"case.loads.{name}")
-        path = Wandering(self.path_steps, self.legs, tuple(ranges.values())).draw(draw)
+        path = Wandering(self.path_steps, self.legs, tuple(ranges.values())).draw(key)
         return replace(problem, history=dict(zip(ranges, path.T, strict=True)), substeps=1)
 
-    def _materials(self, draw: SampleKey) -> list[Material]:
+    def _materials(self, key: SampleKey) -> list[Material]:
         materials = list(self.problem.materials)
         if len(materials) == 1:
-            return [_varied(materials[0], self.material, "case.material", draw)]
+            return [_varied(materials[0], self.material, "case.material", key)]
         positions = {str(material.where): index for index, material in enumerate(materials)}
         for name, stated in self.material.items():
             index = choose(positions, str(name), "case.material (with several materials, name a cell set first)")
-            materials[index] = _varied(materials[index], stated, f"case.material.{name}", draw)
+            materials[index] = _varied(materials[index], stated, f"case.material.{name}", key)
         return materials
 
 
-def _varied(material: Material, stated: Any, key: str, draw: SampleKey) -> Material:
+def _varied(material: Material, stated: Any, place: str, key: SampleKey) -> Material:
     if not isinstance(stated, Mapping):
-        raise InputError(f"{key}: name a parameter, as in {key}.H=[100,300].")
+        raise InputError(f"{place}: name a parameter, as in {place}.H=[100,300].")
     for name in stated:
-        choose(dict.fromkeys(PARAMETERS), name, key)
-    ranges = {name: _range(value, f"{key}.{name}") for name, value in stated.items()}
-    values: dict[str, Any] = {name: draw.generator(f"{key}.{name}").uniform(*ranges[name]) for name in ranges}
+        choose(dict.fromkeys(PARAMETERS), name, place)
+    ranges = {name: _range(value, f"{place}.{name}") for name, value in stated.items()}
+    values: dict[str, Any] = {name: key.generator(f"{place}.{name}").uniform(*ranges[name]) for name in ranges}
     return replace(material, **values)
 
 
-def _range(stated: Any, key: str) -> tuple[float, float]:
-    with located(key):
+def _range(stated: Any, place: str) -> tuple[float, float]:
+    with located(place):
         match stated:
             case int() | float():
                 return stated, stated

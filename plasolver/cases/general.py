@@ -22,7 +22,7 @@ E = 1000.0
 
 @dataclass(frozen=True)
 class General:
-    """`nodes`, `hardening` (H + C over E) and `yield_strain` are log-uniform. `plates` is the share of holed plates."""
+    """`nodes`, `hardening` ((H + C) / E) and `yield_strain` are log-uniform. A fraction `plates` are holed plates."""
 
     steps: int
     nodes: tuple[int, int]
@@ -30,12 +30,12 @@ class General:
     yield_strain: tuple[float, float]
     plates: float
 
-    def draw(self, draw: SampleKey) -> Problem:
-        generator = draw.generator("part")
+    def draw(self, key: SampleKey) -> Problem:
+        generator = key.generator("part")
         is_plate, cell = generator.random() < self.plates, generator.choice(5, p=[0.55, 0.2, 0.1, 0.075, 0.075])
         nodes = _log_uniform(generator, self.nodes) / (3.5 if cell > 2 else 1)
         if is_plate:
-            hole = RandomHole((0.4, 0.9), 0.3, 1.6).draw(draw)
+            hole = RandomHole((0.4, 0.9), 0.3, 1.6).draw(key)
             mesh = Meshing((max(16, round(nodes)),) * 2, (3, 6), (1.5, 6), (0, 0.2)).draw(hole, generator)
         else:
             mesh = random_block(nodes, generator)
@@ -51,7 +51,7 @@ class General:
             if is_plate
             else _loads(mesh, strain, generator)
         )
-        history = dict(zip(("fx", "fy"), (self._path(generator).draw(draw) * sizes).T, strict=True))
+        history = dict(zip(("fx", "fy"), (self._path(generator).draw(key) * sizes).T, strict=True))
         analysis = "plane_stress" if element != "bbar" and generator.random() < 0.2 else None
         return Problem(mesh, material, boundary, history, analysis=analysis, element=element)
 
@@ -75,7 +75,7 @@ class General:
             return mean * RandomField(1 - spread, 1 + spread).draw(centres, generator) * contrast**inclusion
 
         stiffer, stronger = _log_uniform(generator, (0.3, 8)), _log_uniform(generator, (0.5, 20))
-        # A saturating law starts at twice its share of the modulus, and bends over at some tens of yield strains.
+        # A saturating curve starts at twice the isotropic modulus, and levels off after some tens of yield strains.
         rate = 1 / (strain * generator.uniform(10, 60)) if generator.random() < 0.2 and kinematic else None
         fields = {
             "E": field(E, stiffer),
@@ -83,8 +83,8 @@ class General:
             "H": field(modulus * (1 - kinematic) * (2 / rate if rate else 1)),
             "C": field(modulus * kinematic),
         }
-        law = Saturating(rate) if rate else Linear()
-        material = Material("E", generator.uniform(0.15, 0.45), "yield_stress", "H", "C", law)
+        curve = Saturating(rate) if rate else Linear()
+        material = Material("E", generator.uniform(0.15, 0.45), "yield_stress", "H", "C", curve)
         return replace(mesh, cell_fields=fields), material
 
 

@@ -13,14 +13,14 @@ Radius = Callable[[np.ndarray], np.ndarray]
 
 
 class Hole(Protocol):
-    def draw(self, draw: SampleKey) -> Radius: ...
+    def draw(self, key: SampleKey) -> Radius: ...
 
 
 @dataclass(frozen=True)
 class Circle:
     radius: float
 
-    def draw(self, draw: SampleKey) -> Radius:
+    def draw(self, key: SampleKey) -> Radius:
         return lambda angle: np.full_like(angle, self.radius)
 
 
@@ -33,8 +33,8 @@ class RandomHole:
     largest: float
     shared_by: int = 1
 
-    def draw(self, draw: SampleKey) -> Radius:
-        generator = draw.generator("hole", self.shared_by)
+    def draw(self, key: SampleKey) -> Radius:
+        generator = key.generator("hole", self.shared_by)
         for _ in range(1000):
             radius = self._candidate(generator)
             if radius(np.linspace(0, 2 * np.pi, 720)).max() <= self.largest:

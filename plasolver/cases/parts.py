@@ -58,9 +58,9 @@ def _cut(s: np.ndarray, t: np.ndarray, length: float, generator: np.random.Gener
     return shapes[generator.integers(len(shapes))]
 
 
-def split_quads(mesh: Mesh, share: float, generator: np.random.Generator) -> Mesh:
-    """`mesh` with about `share` of its quads cut into two triangles, along either diagonal."""
-    split = generator.random(len(mesh.cells)) < share
+def split_quads(mesh: Mesh, fraction: float, generator: np.random.Generator) -> Mesh:
+    """`mesh` with about `fraction` of its quads cut into two triangles, along either diagonal."""
+    split = generator.random(len(mesh.cells)) < fraction
     quads = np.where(generator.random((len(mesh.cells), 1)) < 0.5, mesh.cells, np.roll(mesh.cells, 1, axis=1))[split]
     triangles = np.concatenate([quads[:, [0, 1, 2]], quads[:, [0, 2, 3]]])
     parent = np.r_[np.flatnonzero(~split), np.tile(np.flatnonzero(split), 2)]
@@ -74,9 +74,9 @@ def with_middle_nodes(mesh: Mesh) -> Mesh:
     faces = np.array(ELEMENTS[2, mesh.cells.shape[1]].faces)
     edges, middles = np.unique(np.sort(mesh.cells[:, faces], axis=2).reshape(-1, 2), axis=0, return_inverse=True)
 
-    def grown(nodes: Int[np.ndarray, " some"]) -> Int[np.ndarray, " more"]:
+    def with_middles(nodes: Int[np.ndarray, " some"]) -> Int[np.ndarray, " more"]:
         return np.r_[nodes, len(mesh.points) + np.flatnonzero(np.isin(edges, nodes).all(1))]
 
     cells = np.hstack([mesh.cells, len(mesh.points) + middles.reshape(mesh.cells.shape)])
-    sets = {name: grown(nodes) for name, nodes in mesh.node_sets.items()}
+    sets = {name: with_middles(nodes) for name, nodes in mesh.node_sets.items()}
     return Mesh(np.vstack([mesh.points, mesh.points[edges].mean(1)]), cells, sets, cell_fields=mesh.cell_fields)

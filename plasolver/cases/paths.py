@@ -14,20 +14,20 @@ Loads = Float[np.ndarray, "step load"]
 
 
 class Path(Protocol):
-    """Its shape does not depend on `steps`, so one path can be walked in steps of any size."""
+    """Its shape does not depend on `steps`, so the same path can be divided into steps of any size."""
 
     @property
     def steps(self) -> int: ...
 
-    def draw(self, draw: SampleKey) -> Loads: ...
+    def draw(self, key: SampleKey) -> Loads: ...
 
 
-def along_legs(corners: Float[np.ndarray, "leg load"], steps: int) -> Loads:
-    """From the origin through `corners` in straight legs. The legs share the steps as evenly as they can."""
-    if steps < len(corners):
-        raise InputError(f"case.path.steps: a path of {len(corners)} legs needs at least {len(corners)} steps.")
-    ends = np.round(np.linspace(0, steps, len(corners) + 1))
-    return np.column_stack([np.interp(np.arange(1, steps + 1), ends, np.r_[0, column]) for column in corners.T])
+def along_legs(waypoints: Float[np.ndarray, "leg load"], steps: int) -> Loads:
+    """From the origin through `waypoints` in straight legs. The steps are divided evenly among the legs."""
+    if steps < len(waypoints):
+        raise InputError(f"case.path.steps: a path of {len(waypoints)} legs needs at least {len(waypoints)} steps.")
+    ends = np.round(np.linspace(0, steps, len(waypoints) + 1))
+    return np.column_stack([np.interp(np.arange(1, steps + 1), ends, np.r_[0, column]) for column in waypoints.T])
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ class NonProportional:
     fractions: tuple[float, float]
     noise: float
 
-    def draw(self, draw: SampleKey) -> Loads:
-        generator = draw.generator("path")
+    def draw(self, key: SampleKey) -> Loads:
+        generator = key.generator("path")
         end = generator.uniform(*self.end, 2)
         between = np.outer(np.sort(generator.uniform(*self.fractions, 3)), end)
         return along_legs(np.vstack([between + generator.normal(0, self.noise, (3, 2)), end]), self.steps)
@@ -54,9 +54,9 @@ class Wandering:
     legs: int
     ranges: tuple[tuple[float, float], ...]
 
-    def draw(self, draw: SampleKey) -> Loads:
+    def draw(self, key: SampleKey) -> Loads:
         low, high = np.transpose(self.ranges)
-        return along_legs(draw.generator("path").uniform(low, high, (self.legs, len(low))), self.steps)
+        return along_legs(key.generator("path").uniform(low, high, (self.legs, len(low))), self.steps)
 
 
 @dataclass(frozen=True)
@@ -66,25 +66,23 @@ class Cyclic:
     steps: int
     size: tuple[float, float]
 
-    def draw(self, draw: SampleKey) -> Loads:
-        generator = draw.generator("path")
+    def draw(self, key: SampleKey) -> Loads:
+        generator = key.generator("path")
         order = (generator.integers(4) + generator.choice([-1, 1]) * np.arange(4)) % 4
-        corners = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])[order] * generator.uniform(*self.size, (4, 2))
-        return along_legs(np.vstack([corners, [0, 0]]), self.steps)
+        waypoints = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])[order] * generator.uniform(*self.size, (4, 2))
+        return along_legs(np.vstack([waypoints, [0, 0]]), self.steps)
 
 
 @dataclass(frozen=True)
 class Outline:
-    """Once round a figure, from a random point of it, turned at random and scaled to reach `size`."""
+    """Once round a figure, from a random point of it, rotated at random and scaled to reach `size`."""
 
     steps: int
     size: tuple[float, float]
 
-    def draw(self, draw: SampleKey) -> Loads:
-        generator, figures = draw.generator("path"), list(OUTLINES[draw.split].values())
-        figure = np.array(
-            [complex(*map(float, pair.split(","))) for pair in figures[draw.index % len(figures)].split()]
-        )
+    def draw(self, key: SampleKey) -> Loads:
+        generator, figures = key.generator("path"), list(OUTLINES[key.split].values())
+        figure = np.array([complex(*map(float, pair.split(","))) for pair in figures[key.index % len(figures)].split()])
         for _ in range(2):  # Chaikin's corner cutting rounds the figure
             figure = np.column_stack([3 * figure + np.roll(figure, -1), figure + 3 * np.roll(figure, -1)]).ravel() / 4
         figure = np.roll(figure, generator.integers(len(figure)))[:: generator.choice([-1, 1])]

@@ -43,15 +43,13 @@ class Plate:
     def steps(self) -> int:
         return self.path.steps
 
-    def draw(self, draw: SampleKey) -> Problem:
-        meshing = self.mesh if draw.split == "train" else self.test_mesh
-        mesh, material = random_material(
-            meshing.draw(self.hole.draw(draw), draw.generator("mesh")), self.material, draw
-        )
-        return Problem(mesh, material, SUPPORTS, dict(zip(("fx", "fy"), self.path.draw(draw).T, strict=True)))
+    def draw(self, key: SampleKey) -> Problem:
+        meshing = self.mesh if key.split == "train" else self.test_mesh
+        mesh, material = random_material(meshing.draw(self.hole.draw(key), key.generator("mesh")), self.material, key)
+        return Problem(mesh, material, SUPPORTS, dict(zip(("fx", "fy"), self.path.draw(key).T, strict=True)))
 
 
-def random_material(mesh: Mesh, stated: Mapping[str, Any], draw: SampleKey) -> tuple[Mesh, Material]:
+def random_material(mesh: Mesh, stated: Mapping[str, Any], key: SampleKey) -> tuple[Mesh, Material]:
     """`mesh` with a field for each parameter that is stated as a range, and the material that names those fields."""
     with located("case.material.law"):
         law: Law = make_stated(Law, stated.get("law", "J2"))
@@ -65,7 +63,7 @@ def random_material(mesh: Mesh, stated: Mapping[str, Any], draw: SampleKey) -> t
     for name, value in values.items():
         with located(f"case.material.{name}"):
             if isinstance(value, list | tuple) and len(value) == 2:
-                fields[name], values[name] = RandomField(*value).draw(mesh.points, draw.generator(name)), name
+                fields[name], values[name] = RandomField(*value).draw(mesh.points, key.generator(name)), name
             elif not isinstance(value, int | float):
                 raise InputError(f"give a number, or [low, high] for a random field, not {value!r}.")
     return replace(mesh, node_fields=fields), Material(**values, hardening=curve, law=law)

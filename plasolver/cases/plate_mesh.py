@@ -16,7 +16,7 @@ class Meshing:
     """Rings of quads from the hole to the edge. Each range is sampled anew for every problem.
 
     `aspect` is the number of nodes round a ring over the number of rings, and `grading` the width of the outermost
-    ring over that of the innermost. `jitter` moves each node by up to that share of a cell, along the boundary if it
+    ring over that of the innermost. `jitter` moves each node by up to that fraction of a cell, along the boundary if it
     is on one.
     """
 
@@ -38,23 +38,23 @@ class Meshing:
     def draw(self, radius: Radius, generator: np.random.Generator) -> Mesh:
         nodes, aspect, grading, jitter = self.sample(generator)
         around = 4 * max(2, round(np.sqrt(nodes * aspect) / 4))
-        moves = generator.uniform(-1, 1, (2, max(2, round(nodes / around)), around))
+        offsets = generator.uniform(-1, 1, (2, max(2, round(nodes / around)), around))
         # A steep hole skews the cells, so that less jitter already folds one.
-        while not _is_convex(mesh := _mapped(radius, grading, jitter * moves)) and jitter > 1e-3:
+        while not _is_convex(mesh := _mapped(radius, grading, jitter * offsets)) and jitter > 1e-3:
             jitter /= 2
         return mesh
 
 
-def graded(share: np.ndarray, grading: float) -> np.ndarray:
+def graded(fraction: np.ndarray, grading: float) -> np.ndarray:
     """A map of 0..1 onto itself, whose slope grows `grading`-fold."""
-    return share if grading == 1 else (grading**share - 1) / (grading - 1)
+    return fraction if grading == 1 else (grading**fraction - 1) / (grading - 1)
 
 
-def _mapped(radius: Radius, grading: float, moves: np.ndarray) -> Mesh:
-    _, rings, around = moves.shape
-    moves[0, [0, -1]] = 0
-    moves[1, -1, :: around // 4] = 0
-    ring, spoke = np.indices((rings, around)) + moves
+def _mapped(radius: Radius, grading: float, offsets: np.ndarray) -> Mesh:
+    _, rings, around = offsets.shape
+    offsets[0, [0, -1]] = 0
+    offsets[1, -1, :: around // 4] = 0
+    ring, spoke = np.indices((rings, around)) + offsets
     side, along = np.divmod(spoke * 4 / around, 1)
     # Spokes are spaced half way between equal angles and equal lengths of the edge.
     slope = along - 0.5 + np.tan((along - 0.5) * np.pi / 2) / 2

@@ -1,4 +1,4 @@
-"""Writing that leaves the old contents or the new, and never half of either."""
+"""Atomic writes: after a failure, a file or folder has either its old contents or its new ones."""
 
 import os
 import shutil
@@ -30,13 +30,13 @@ def write_text(path: Path, text: str) -> None:
 
 
 def remove_leftovers(path: Path) -> None:
-    """Delete what killed writers of `path` left behind. The caller holds a lock that keeps living writers out."""
+    """Delete what killed writers of `path` left behind. The caller holds a lock that excludes running writers."""
     for leftover in path.parent.glob(f".{path.name}.*.partial"):
         _remove(leftover)
 
 
 def _swap_folders(new: Path, path: Path) -> None:
-    """No system call replaces a full folder, so the old one steps aside until the new one is in place."""
+    """No system call replaces a full folder, so the old one is renamed until the new one is in place."""
     old = path.replace(path.with_name(f".{path.name}.{os.getpid()}.old"))
     try:
         new.replace(path)

@@ -1,4 +1,4 @@
-"""How much the readers accept. Each limit is far above real use, and stops a damaged file from taking the machine."""
+"""How much the readers accept. Each limit is far above real use, and stops a damaged file from exhausting memory."""
 
 from plasolver.errors import InputError
 

@@ -32,7 +32,18 @@ LOADS: dict[str, Callable[..., Condition]] = {"traction": Traction, "pressure": 
 
 
 def read_problem(path: str | Path) -> Problem:
-    """The checked problem of the YAML file, or of the Abaqus or CalculiX deck, at `path`."""
+    """Read a problem, and check it.
+
+    Args:
+        path: A YAML problem file, or an Abaqus or CalculiX deck (.inp). The files that it names are relative to it.
+
+    Returns:
+        The problem, in the file's units. Input that is accepted but doubtful is reported as an `InputWarning`.
+
+    Raises:
+        InputError: If a file is missing or damaged, or the problem cannot be solved as it is stated. The message names
+            the file and the place in it.
+    """
     path = Path(path)
     if path.suffix.lower() == ".inp":
         return read_deck(path)

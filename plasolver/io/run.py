@@ -30,7 +30,14 @@ class Run:
 
     @classmethod
     def read(cls, folder: Path) -> "Run":
-        """Read the run in `folder`. Raises `InputError` if it is unfinished or damaged."""
+        """Read a finished run.
+
+        Args:
+            folder: The run's folder.
+
+        Raises:
+            InputError: If the run is unfinished, or its files are damaged or from a later release.
+        """
         metrics = _read(folder / "metrics.json", METRICS_VERSION)
         return cls(folder, metrics, _read(folder / "curves.json", CURVES_VERSION)["rows"])
 

@@ -15,7 +15,7 @@ from jaxtyping import Float
 from plasolver.errors import InputError
 from plasolver.io.atomic import atomic
 from plasolver.io.schema import decode, encode
-from plasolver.io.store_block import read_notes, read_record, write_block
+from plasolver.io.store_block import read_metadata, read_record, write_block
 from plasolver.io.versions import check_version
 from plasolver.mechanics.problem import Problem
 
@@ -87,16 +87,18 @@ class Store:
 
     def problem(self, split: str, index: int) -> Problem:
         block = self._block(split, "problems", index)
-        notes, arrays = read_record(block.path, index - block.indices.start)
-        return decode(notes["problem"], arrays)
+        metadata, arrays = read_record(block.path, index - block.indices.start)
+        return decode(metadata["problem"], arrays)
 
     def label(self, split: str, index: int) -> Label:
         block = self._block(split, "labels", index)
-        notes, arrays = read_record(block.path, index - block.indices.start)
-        return arrays["displacement"], notes["newton_iterations"]
+        metadata, arrays = read_record(block.path, index - block.indices.start)
+        return arrays["displacement"], metadata["newton_iterations"]
 
     def ranges(self, split: str) -> Iterator[dict[str, list[float]]]:
-        return (notes["ranges"] for block in self.blocks(split, "problems") for notes in read_notes(block.path))
+        return (
+            metadata["ranges"] for block in self.blocks(split, "problems") for metadata in read_metadata(block.path)
+        )
 
     def validate(self) -> dict[str, dict[str, int]]:
         """Read every record against its checksum, and count those of each split and part."""

@@ -18,8 +18,8 @@ Record = tuple[Any, Arrays]
 
 
 def checksum(record: Record) -> int:
-    notes, arrays = record
-    value = zlib.crc32(json.dumps(notes, sort_keys=True).encode())
+    metadata, arrays = record
+    value = zlib.crc32(json.dumps(metadata, sort_keys=True).encode())
     for name in sorted(arrays):
         value = zlib.crc32(np.ascontiguousarray(arrays[name]).tobytes(), value)
     return value
@@ -28,8 +28,12 @@ def checksum(record: Record) -> int:
 def write_block(path: Path, records: Sequence[Record]) -> None:
     """Arrays are padded with zeros to their largest shape. A record is one chunk, and the block one shard."""
     entries = [
-        {"notes": notes, "shapes": {name: a.shape for name, a in arrays.items()}, "checksum": checksum((notes, arrays))}
-        for notes, arrays in records
+        {
+            "notes": metadata,
+            "shapes": {name: a.shape for name, a in arrays.items()},
+            "checksum": checksum((metadata, arrays)),
+        }
+        for metadata, arrays in records
     ]
     with atomic(path) as scratch:
         group = zarr.create_group(scratch, attributes={"records": entries})
@@ -43,7 +47,7 @@ def write_block(path: Path, records: Sequence[Record]) -> None:
             group.create_array(name, data=stacked, chunks=(1, *shape), shards=stacked.shape, compressors=codec)
 
 
-def read_notes(path: Path) -> list[Any]:
+def read_metadata(path: Path) -> list[Any]:
     try:
         return [entry["notes"] for entry in _entries(path)]
     except Exception as error:
@@ -51,7 +55,7 @@ def read_notes(path: Path) -> list[Any]:
 
 
 def read_record(path: Path, row: int) -> Record:
-    """Zarr reads a missing chunk as zeros, so the record is held against its checksum."""
+    """Zarr reads a missing chunk as zeros, so the record is verified against its checksum."""
     try:
         entry, arrays = _entries(path)[row], {}
         for name, shape in entry["shapes"].items():

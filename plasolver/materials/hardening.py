@@ -31,15 +31,27 @@ class Hardening(ABC):
 
     @abstractmethod
     def curve(self, peeq: Tensor) -> Tensor:
-        """The rise of the flow stress at `peeq`, in units of `H`."""
+        """The rise of the flow stress, in units of `H`.
+
+        Args:
+            peeq: The equivalent plastic strain.
+        """
 
     @abstractmethod
     def slope(self, peeq: Tensor) -> Tensor:
-        """The derivative of `curve` at `peeq`."""
+        """The derivative of `curve`.
+
+        Args:
+            peeq: The equivalent plastic strain.
+        """
 
     @abstractmethod
     def integral(self, peeq: Tensor) -> Tensor:
-        """The integral of `curve` from zero to `peeq`."""
+        """The integral of `curve` from zero.
+
+        Args:
+            peeq: The equivalent plastic strain at the upper limit.
+        """
 
     def flow(self, overstress: Tensor, stiffness: Tensor, H: Tensor, peeq: Tensor) -> Tensor:
         """The plastic multiplier g that solves `overstress = stiffness g + H (curve(peeq + g) - curve(peeq))`.
@@ -120,7 +132,7 @@ class Saturating(Hardening):
         return torch.sub(peeq, self.curve(peeq), alpha=1 / self.rate)
 
     def flow(self, overstress: Tensor, stiffness: Tensor, H: Tensor, peeq: Tensor) -> Tensor:
-        """Newton's method in y = -rate g, on `overstress + (stiffness / rate) y + remaining (exp(y) - 1) = 0`."""
+        # Newton's method in y = -rate g, on overstress + (stiffness / rate) y + remaining (exp(y) - 1) = 0.
         remaining, linear = H * torch.exp(-self.rate * peeq), stiffness / -self.rate
         first_slope = linear - remaining
         y = overstress / first_slope
@@ -187,7 +199,7 @@ class Tabulated(Hardening):
         return result
 
     def flow(self, overstress: Tensor, stiffness: Tensor, H: Tensor, peeq: Tensor) -> Tensor:
-        """Exact: each piece in turn takes up as much of the overstress as its remaining length allows."""
+        # This is exact: each segment absorbs as much of the overstress as its remaining length allows.
         multiplier = torch.zeros_like(overstress)
         for start, length, slope in self.segments:
             modulus = stiffness + H * slope

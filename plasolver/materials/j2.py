@@ -45,11 +45,8 @@ class J2(Law):
         return (2 / 3) * properties.C * state["plastic_strain"]
 
     def hardening_potential(self, before: State, after: State, properties: Properties) -> Scalars | None:
-        """The stored energy, less the work of the final hardening forces on their increments.
-
-        For linear hardening this is the paper's Wh. Written so, it divides by neither H nor C, and its gradient gives
-        the residual for a curved hardening law too.
-        """
+        # The stored energy, less the work of the final hardening forces on their increments. For linear hardening
+        # this is the paper's Wh. In this form it divides by neither H nor C, and it holds for any hardening curve.
         peeq, plastic = after["peeq"], after["plastic_strain"]
         change = peeq - before["peeq"]
         isotropic = properties.by_curve(

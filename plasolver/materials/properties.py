@@ -41,7 +41,11 @@ class Properties(TensorGroup):
 
     @classmethod
     def join(cls, parts: Sequence["Properties"]) -> "Properties":
-        """The properties of several meshes, as those of their union."""
+        """The properties of the union of several meshes.
+
+        Args:
+            parts: The properties of each mesh, in order.
+        """
         points = max(len(part.bulk) for part in parts)
 
         def joined(name: str) -> Scalars:
@@ -86,7 +90,14 @@ class Properties(TensorGroup):
         return torch.addcmul(self.C, self.H, self.by_curve(lambda curve: curve.slope(peeq)))
 
     def by_curve(self, function: Callable[[Hardening], Tensor]) -> Tensor:
-        """For each cell, the value of `function` for its own hardening curve."""
+        """Evaluate a function of the hardening curve, with each cell's own curve.
+
+        Args:
+            function: Takes a curve, and returns a tensor of shape (..., cell).
+
+        Returns:
+            A tensor of that shape.
+        """
         return select([function(curve) for curve in self.curves], self.curve_of)
 
 

@@ -44,7 +44,7 @@ class Basis(TensorGroup):
 
     @classmethod
     def of(cls, mesh: Mesh, *, reduced: bool = False, bbar: bool = False, thickness: float = 1.0) -> "Basis":
-        cell_nodes, points = mesh.cells.shape[1], _most_points(mesh, reduced)
+        cell_nodes, points = mesh.cells.shape[1], _max_points(mesh, reduced)
         gradients = torch.zeros(cell_nodes, mesh.dim, points, len(mesh.cells), dtype=torch.float64)
         weights = torch.zeros(points, len(mesh.cells), dtype=torch.float64)
         for element, index, nodes in mesh.blocks():
@@ -83,7 +83,7 @@ class Basis(TensorGroup):
         return self.gradients.shape[1]
 
     def marked(self, marks: Bool[Tensor, " cell"] | None) -> Bool[Tensor, " cell"]:
-        """`marks`, where None stands for no cell at all."""
+        """`marks`, or a mask of no cells if it is None."""
         return torch.zeros_like(self.cells[0], dtype=torch.bool) if marks is None else marks
 
     def gradient(self, field: Nodal) -> Float[Tensor, "dim dim point cell"]:
@@ -107,9 +107,9 @@ class Basis(TensorGroup):
         return self.cell_integral(field) / self.weights.sum(0)
 
     def project_to_nodes(self, field: Float[Tensor, "*rest point cell"]) -> Float[Tensor, "*rest node"]:
-        """Each cell's integral of `field`, shared among its nodes. Divide by that of one for a nodal mean."""
-        shared = self.cell_integral(field).unsqueeze(-2) * self.node_weights
-        return scatter_add(shared.flatten(-2), self.cells.flatten(), self.nodes)
+        """Each cell's integral of `field`, split equally among its nodes. Divide by that of one for a nodal mean."""
+        per_node = self.cell_integral(field).unsqueeze(-2) * self.node_weights
+        return scatter_add(per_node.flatten(-2), self.cells.flatten(), self.nodes)
 
     def _average_dilatation(self, tensor: Tensors) -> Tensors:
         """B-bar: give every point its cell's mean trace. The map is its own adjoint, so it serves stress too."""
@@ -121,7 +121,7 @@ class Basis(TensorGroup):
 
 def shape_values(mesh: Mesh, reduced: bool) -> Float[np.ndarray, "cell_node point cell"]:
     """The shape functions at the points of `Basis.of(mesh)`. A padding point repeats the cell's last."""
-    points = _most_points(mesh, reduced)
+    points = _max_points(mesh, reduced)
     table = np.zeros((mesh.cells.shape[1], points, mesh.cells.shape[1] + 1))
     for element, _, _ in mesh.blocks():
         values = element.values(_rule(element, reduced)[0]).T
@@ -143,7 +143,7 @@ def _rule(element: Element, reduced: bool) -> Rule:
     return element.reduced_rule if reduced and element.reduced_rule else element.rule
 
 
-def _most_points(mesh: Mesh, reduced: bool) -> int:
+def _max_points(mesh: Mesh, reduced: bool) -> int:
     return max(len(_rule(element, reduced)[1]) for element, _, _ in mesh.blocks())
 
 

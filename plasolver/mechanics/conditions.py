@@ -1,4 +1,7 @@
-"""Boundary conditions as a user states them."""
+"""Boundary conditions: supports and loads.
+
+`where` is the name of a set, coordinates such as `{"x": 0}`, or node indices. The values are checked with the problem.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,20 +11,35 @@ from plasolver.mechanics.selection import Where
 
 @dataclass(frozen=True)
 class Scaled:
-    """The product of a node field of the mesh (1 if none is named), a history column or number, and `factor`."""
+    """A prescribed value that varies over the mesh: `factor * times * field`.
+
+    Attributes:
+        field: The name of a node field of the mesh, shape (node,). By default the field is 1 everywhere.
+        times: A number, or the name of a history column.
+        factor: A constant multiplier.
+    """
 
     field: str | None = None
     times: float | str = 1.0
     factor: float = 1.0
 
 
-# A number holds from the first step on; a string names a column of the history.
+# A number applies from the first step on. A string names a column of the history.
 Value = float | str | Scaled
 
 
 @dataclass(frozen=True, eq=False)
 class Displacement:
-    """A support: the components that are given are prescribed on the selected nodes."""
+    """A support, which prescribes components of the displacement in units of length.
+
+    Each component is a number, the name of a history column, or a `Scaled`. None leaves it free.
+
+    Attributes:
+        where: The nodes: the name of a set, coordinates such as `{"x": 0}`, or node indices.
+        ux: The displacement in x.
+        uy: The displacement in y.
+        uz: The displacement in z, for a 3D mesh.
+    """
 
     where: Where
     ux: Value | None = None
@@ -31,7 +49,13 @@ class Displacement:
 
 @dataclass(frozen=True, eq=False)
 class Traction:
-    """Force per area on the selected surface."""
+    """A force per area on a part of the surface, in units of stress.
+
+    Attributes:
+        where: The surface: the name of a set, coordinates such as `{"x": 0}`, or node indices. Nodes select the surface
+            facets that lie wholly among them.
+        traction: One component for each axis. Each is a number, the name of a history column, or a `Scaled`.
+    """
 
     where: Where
     traction: Sequence[Value]
@@ -39,7 +63,12 @@ class Traction:
 
 @dataclass(frozen=True, eq=False)
 class Pressure:
-    """Force per area against the outward normal of the selected surface."""
+    """A pressure on a part of the surface, in units of stress. A positive pressure pushes into the body.
+
+    Attributes:
+        where: The surface, as for `Traction`.
+        pressure: A number, the name of a history column, or a `Scaled`.
+    """
 
     where: Where
     pressure: Value
@@ -47,7 +76,12 @@ class Pressure:
 
 @dataclass(frozen=True, eq=False)
 class Force:
-    """A force on each of the selected nodes."""
+    """A force on each of the selected nodes, in units of force. It is not divided among them, nor scaled by thickness.
+
+    Attributes:
+        where: The nodes: the name of a set, coordinates such as `{"x": 0}`, or node indices.
+        force: One component for each axis. Each is a number, the name of a history column, or a `Scaled`.
+    """
 
     where: Where
     force: Sequence[Value]

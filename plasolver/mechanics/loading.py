@@ -73,14 +73,14 @@ class LoadingBuilder:
                 np.add.at(self.force[column][:, axis], cells, np.einsum("aqc,qc->ac", shapes, at_points))
 
     def finish(self, substeps: int) -> Loading:
-        """Each row is reached in `substeps` equal increments. Beside a history, constants act in full at once."""
+        """Each row is reached in `substeps` equal increments. With a history, constant loads act fully at once."""
         patterns = tuple(name for name in self.columns if self._is_used(name)) or ("",)
         rows = np.column_stack([self.columns[name] for name in patterns])
         before = np.vstack([[name == "" for name in patterns], rows[:-1]])
         if not self.history:
             before = 0 * before
-        shares = np.arange(1, substeps + 1)[:, None] / substeps
-        factors = ((1 - shares) * before[:, None] + shares * rows[:, None]).reshape(-1, len(patterns))
+        fractions = np.arange(1, substeps + 1)[:, None] / substeps
+        factors = ((1 - fractions) * before[:, None] + fractions * rows[:, None]).reshape(-1, len(patterns))
         displacement, force = (np.stack([part[name] for name in patterns]) for part in (self.displacement, self.force))
         if not (np.isfinite(displacement).all() and np.isfinite(force).all()):
             raise InputError("boundary: a field that a condition uses is NaN or infinite on its nodes. Mend the field.")
@@ -99,10 +99,10 @@ class LoadingBuilder:
         for axis, value in enumerate(values):
             if value is not None:
                 column, density = self._value(value)
-                taken = self.support_of[nodes, axis] >= 0
-                self._check_agreement(nodes[taken], axis, column, density)
-                self.displacement[column][nodes[~taken], axis] = density[nodes[~taken]]
-                self.support_of[nodes[~taken], axis] = index
+                already_fixed = self.support_of[nodes, axis] >= 0
+                self._check_agreement(nodes[already_fixed], axis, column, density)
+                self.displacement[column][nodes[~already_fixed], axis] = density[nodes[~already_fixed]]
+                self.support_of[nodes[~already_fixed], axis] = index
 
     def _check_agreement(self, nodes: np.ndarray, axis: int, column: str, density: np.ndarray) -> None:
         new = np.outer(self.columns[column], density[nodes])

@@ -1,13 +1,13 @@
-"""Advice on cells that are too stiff where the material keeps its volume."""
+"""Warnings about volumetric locking: cells that are too stiff where the material is nearly incompressible."""
 
 import numpy as np
 
 from plasolver.mechanics.solution import Solution
 
-# A point is nearly incompressible if its shear modulus is under this share of its bulk modulus: nu of 0.46.
+# A point is nearly incompressible if its shear modulus is under this fraction of its bulk modulus: nu of 0.46.
 INCOMPRESSIBLE = 0.08
 AFFECTED_VOLUME = 0.01
-# Every cell carries a uniform stress exactly, so nothing locks while it varies by less than this share.
+# Every cell carries a uniform stress exactly, so nothing locks while it varies by less than this fraction.
 UNIFORM = 1e-6
 # For each cell type that locks: the values of `element` that cure it, and the remedy.
 REMEDIES = {

@@ -13,11 +13,24 @@ from plasolver.mechanics.elements import ELEMENTS, Element
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Nodes and solid cells.
+    """Nodes and solid cells, with named sets and fields. Indices start at 0.
 
-    `cells` has a row of node indices for each cell, in VTK's node order; where cell types are mixed, short rows
-    end in -1. A facet is a pair of a cell and one of its element's faces. `cell_labels` holds the numbers that the
-    cells have in their file, for messages.
+    The dimension and the number of nodes identify a cell's type: tri3, tri6, quad4, quad8, tet4, tet10, hex8 or hex20.
+
+    Attributes:
+        points: The coordinates of the nodes, shape (node, 2) or (node, 3), in units of length.
+        cells: The nodes of each cell in VTK's order, shape (cell, nodes per cell). Where cell types are mixed, short
+            rows end in -1.
+        node_sets: Node indices by name, each of shape (n,).
+        cell_sets: Cell indices by name, each of shape (n,).
+        facet_sets: Facets by name, each of shape (n, 2). A facet is a cell's index and the index of one of its faces,
+            in Abaqus's order.
+        node_fields: Values by name, each of shape (node, ...). A `Material` or a `Scaled` can name a scalar one.
+        cell_fields: Values by name, each of shape (cell, ...). A `Material` can name a scalar one.
+        cell_labels: The numbers of the cells in their file, shape (cell,). Messages use them.
+
+    Raises:
+        InputError: If a shape is wrong, a coordinate is not finite, a node does not exist, or a cell type is unknown.
     """
 
     points: Float[np.ndarray, "node dim"]
@@ -45,11 +58,12 @@ class Mesh:
 
     @property
     def dim(self) -> int:
+        """The dimension: 2 or 3."""
         return self.points.shape[1]
 
     @cached_property
     def sizes(self) -> Int[np.ndarray, " cell"]:
-        """The number of nodes of each cell."""
+        """The number of nodes of each cell, shape (cell,)."""
         return (self.cells >= 0).sum(1)
 
     @cached_property
@@ -59,25 +73,45 @@ class Mesh:
 
     @property
     def measure(self) -> float:
-        """The area or volume."""
+        """The area of a 2D mesh, or the volume of a 3D one."""
         determinants = ((self.determinants(e, nodes), e.rule[1]) for e, _, nodes in self.blocks())
         return float(sum((np.abs(values) @ weights).sum() for values, weights in determinants))
 
     def blocks(self) -> Iterator[tuple[Element, Int[np.ndarray, " some"], Int[np.ndarray, "some cell_node"]]]:
-        """For each cell type: its element, the indices of its cells, and their nodes."""
+        """Group the cells by type.
+
+        Yields:
+            For each type: its reference element, the indices of its cells, shape (n,), and their nodes, shape (n, nodes
+            per cell).
+        """
         for size in np.unique(self.sizes):
             index = np.flatnonzero(self.sizes == size)
             yield ELEMENTS[self.dim, size], index, self.cells[index, :size]
 
     def determinants(self, element: Element, nodes: np.ndarray) -> Float[np.ndarray, "some point"]:
-        """The Jacobian determinants of the cells with these `nodes`, at the points of the full rule."""
+        """The Jacobian determinants of some cells of one type.
+
+        Args:
+            element: Their reference element, as `blocks` gives it.
+            nodes: Their nodes, shape (n, nodes per cell).
+
+        Returns:
+            The determinant at each point of the full integration rule, shape (n, point).
+        """
         rows = np.stack([axis[nodes] @ element.gradients(element.rule[0]).mT for axis in self.points.T])
         if self.dim == 2:
             return rows[0, 0] * rows[1, 1] - rows[0, 1] * rows[1, 0]
         return (rows[0] * np.cross(rows[1], rows[2], axis=0)).sum(0)
 
     def oriented(self) -> "Mesh":
-        """This mesh with its clockwise cells turned. Tangled and flat cells are refused."""
+        """Reorder the nodes of each cell whose Jacobian is negative.
+
+        Returns:
+            A mesh whose cells are all positively oriented. Its facet sets refer to the same faces as before.
+
+        Raises:
+            InputError: If a cell is tangled or flat.
+        """
         cells, facet_sets = self.cells.copy(), {name: np.array(facets) for name, facets in self.facet_sets.items()}
         tangled = np.zeros(len(cells), dtype=bool)
         for element, index, nodes in self.blocks():
@@ -86,8 +120,8 @@ class Mesh:
             clockwise = (determinants < -tiny).all(1)
             tangled[index] = ~clockwise & ~(determinants > tiny).all(1)
             cells[index[clockwise], : element.size] = nodes[clockwise][:, element.mirrored]
-            turned = [{element.mirrored[node] for node in face} for face in element.faces]
-            renumbered = np.array([turned.index(set(face)) for face in element.faces])
+            mirrored_faces = [{element.mirrored[node] for node in face} for face in element.faces]
+            renumbered = np.array([mirrored_faces.index(set(face)) for face in element.faces])
             for facets in facet_sets.values():
                 affected = np.isin(facets[:, 0], index[clockwise])
                 facets[affected, 1] = renumbered[facets[affected, 1]]
@@ -96,12 +130,26 @@ class Mesh:
         return self if np.array_equal(cells, self.cells) else replace(self, cells=cells, facet_sets=facet_sets)
 
     def name_cells(self, which: np.ndarray) -> str:
-        """The cells picked by `which`, as their file numbers them."""
+        """Name some cells for a message.
+
+        Args:
+            which: Cell indices, or a mask of shape (cell,).
+
+        Returns:
+            Text such as "cells 3, 7", with the numbers that the cells have in their file.
+        """
         labels = (np.arange(len(self.cells)) if self.cell_labels is None else self.cell_labels)[which]
         return f"cell{'s' * (len(labels) > 1)} {listing(labels)}"
 
     def facet_nodes(self, facets: Int[np.ndarray, "facet 2"]) -> Int[np.ndarray, "facet cell_node"]:
-        """The nodes of `facets`, ordered so that their normals point out of the cell; short rows end in -1."""
+        """The nodes of some facets.
+
+        Args:
+            facets: Pairs of a cell and one of its faces, shape (facet, 2).
+
+        Returns:
+            Shape (facet, nodes per facet), ordered so that the normal points out of the cell. Short rows end in -1.
+        """
         elements = [ELEMENTS[self.dim, size] for size in np.unique(self.sizes)]
         nodes = np.full((len(facets), max(len(element.faces[0]) for element in elements)), -1)
         for element in elements:
@@ -111,13 +159,13 @@ class Mesh:
         return nodes
 
     def facets(self) -> Int[np.ndarray, "facet 2"]:
-        """Every face of every cell, so those inside the body twice."""
+        """Every face of every cell, shape (facet, 2). A face between two cells appears once for each."""
         pairs = [(index, face) for element, index, _ in self.blocks() for face in range(len(element.faces))]
         return np.concatenate([np.column_stack([index, np.full(len(index), face)]) for index, face in pairs])
 
     @cached_property
     def surface(self) -> Int[np.ndarray, "facet 2"]:
-        """The facets that belong to one cell only."""
+        """The facets that belong to one cell only, shape (facet, 2)."""
         facets = self.facets()
         keys = np.sort(self.facet_nodes(facets), axis=1)
         order = np.lexsort(keys.T)
@@ -125,5 +173,12 @@ class Mesh:
         return facets[order[differs[:-1] & differs[1:]]]
 
     def surface_within(self, nodes: Int[np.ndarray, " some"]) -> Int[np.ndarray, "facet 2"]:
-        """The surface facets all of whose nodes are among `nodes`."""
+        """The part of the surface that some nodes span.
+
+        Args:
+            nodes: Node indices, shape (n,).
+
+        Returns:
+            The surface facets whose nodes are all among `nodes`, shape (facet, 2).
+        """
         return self.surface[np.isin(self.facet_nodes(self.surface), np.r_[nodes, -1]).all(1)]

@@ -14,7 +14,7 @@ def relative_error(
 
 
 def mean_relative(errors: Float[np.ndarray, " step"], norms: Float[np.ndarray, " step"]) -> float:
-    """The mean over steps. Where the reference is zero throughout, any other answer is wholly wrong."""
+    """The mean of `errors / norms` over the steps. If the reference is always zero, any error counts as 100 %."""
     if not norms.any():
         return float(errors.any())
     counted = norms >= NEGLIGIBLE * norms.max()

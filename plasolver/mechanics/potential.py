@@ -27,10 +27,10 @@ def energies(body: Body, before: State, step: Step, external_force: Nodal) -> En
     We is the elastic energy, and Wp is the work of the final stress on the increment of plastic strain. Wh is the
     law's own term, and zero if it has none.
     """
-    properties, stress, pressure = body.properties, step.stress, trace(step.stress)
-    shearing = add_spherical(stress, pressure, -1 / 3)
-    volumetric = pressure.square() / (18 * properties.bulk)
-    elastic = torch.addcdiv(volumetric, contract(shearing, shearing), properties.shear, value=1 / 4)
+    properties, stress, stress_trace = body.properties, step.stress, trace(step.stress)
+    deviatoric = add_spherical(stress, stress_trace, -1 / 3)
+    volumetric = stress_trace.square() / (18 * properties.bulk)
+    elastic = torch.addcdiv(volumetric, contract(deviatoric, deviatoric), properties.shear, value=1 / 4)
     plastic = contract(stress, step.state["plastic_strain"] - before["plastic_strain"])
     hardening = body.material.hardening_potential(before, step.state)
     densities = torch.stack([elastic, plastic, torch.zeros_like(plastic) if hardening is None else hardening])

@@ -1,4 +1,4 @@
-"""The one description of an analysis, whether a case drew it or a user wrote it."""
+"""The description of an analysis, whether it comes from a case, a file or a user's code."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -24,10 +24,27 @@ MAX_STEPS = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A mesh, its materials, its boundary conditions, and a history with one row for each step.
+    """A quasi-static analysis at small strain. Use any consistent units.
 
-    The fields are those of the problem file. `body` and `loading` are the discretised problem; they are built, and
-    the input is checked against the mesh, on first use or by `check()`.
+    A problem is immutable: make a variant with `dataclasses.replace`. Materials and boundary conditions are checked
+    against the mesh on first use, or by `check`.
+
+    Attributes:
+        mesh: The mesh. Cells whose nodes run clockwise are reoriented.
+        material: One `Material`, or several whose `where` cover each cell once.
+        boundary: The supports and loads: `Displacement`, `Traction`, `Pressure` and `Force`.
+        history: Columns by name, each of shape (step,), which loads refer to. The solution has one entry for each row.
+            The body starts unloaded, so the first row need not be zero. Without a history there is one row.
+        body_force: A force per volume, with one component for each axis. Each is a number, the name of a history
+            column, or a `Scaled`.
+        analysis: For a 2D mesh, `"plane_strain"` (the default) or `"plane_stress"`.
+        thickness: For a 2D mesh, its thickness in units of length.
+        element: `"standard"` for full integration, `"bbar"` to avoid volumetric locking, or `"reduced"` for reduced
+            integration of quad8 and hex20 cells.
+        substeps: The number of equal load steps by which each row is reached.
+
+    Raises:
+        InputError: If a cell is tangled, the history is not a table of finite numbers, or an option is not valid.
     """
 
     mesh: Mesh
@@ -64,25 +81,31 @@ class Problem:
 
     @property
     def materials(self) -> Sequence[Material]:
+        """`material` as a sequence, even if there is only one."""
         return [self.material] if isinstance(self.material, Material) else self.material
 
     @property
     def rows(self) -> int:
+        """The number of rows of the history, or 1 if there is none."""
         return max(map(len, self.history.values()), default=1)
 
     @cached_property
     def body(self) -> Body:
-        """In float64, on the CPU."""
-        reduced, thin = self.element == "reduced", self.analysis == "plane_stress"
+        """The discretised solid, in float64 on the CPU. Raises `InputError` if a material is not valid."""
+        reduced, is_plane_stress = self.element == "reduced", self.analysis == "plane_stress"
         with located("mesh"):
             basis = Basis.of(
-                self.mesh, reduced=reduced, bbar=self.element == "bbar" and not thin, thickness=self.thickness
+                self.mesh,
+                reduced=reduced,
+                bbar=self.element == "bbar" and not is_plane_stress,
+                thickness=self.thickness,
             )
         material = material_field(self.mesh, self.materials, shape_values(self.mesh, reduced))
-        return Body(basis, material, ~basis.marked(None) if thin else None)
+        return Body(basis, material, ~basis.marked(None) if is_plane_stress else None)
 
     @cached_property
     def loading(self) -> Loading:
+        """The discretised supports and loads. Raises `InputError` if they are not valid, or leave a rigid motion."""
         builder = LoadingBuilder(self.mesh, self.history, self.thickness)
         for index, condition in enumerate(self.boundary):
             builder.add(index, condition)
@@ -94,7 +117,11 @@ class Problem:
         return loading
 
     def check(self) -> None:
-        """Raise `InputError` if the problem cannot be solved as it is stated."""
+        """Check the materials and boundary conditions against the mesh, without solving.
+
+        Raises:
+            InputError: If the problem cannot be solved as it is stated.
+        """
         _ = self.body, self.loading
 
 

@@ -22,10 +22,10 @@ def reaction_curves(solution: Solution) -> list[Reaction]:
     """In the order of `boundary`, named as in "left Rx"."""
     problem, curves = solution.problem, []
     for support, force in solution.reactions.items():
-        name, owned = _name(problem.boundary[support].where, support), problem.loading.support_of == support
-        for axis in np.flatnonzero(owned.any(0)):
-            moved = solution.displacement[:, owned[:, axis], axis].mean(1)
-            curves.append(Reaction(f"{name} R{AXES[axis]}", force[:, axis], moved))
+        name, prescribed = _name(problem.boundary[support].where, support), problem.loading.support_of == support
+        for axis in np.flatnonzero(prescribed.any(0)):
+            displacement = solution.displacement[:, prescribed[:, axis], axis].mean(1)
+            curves.append(Reaction(f"{name} R{AXES[axis]}", force[:, axis], displacement))
     return curves
 
 

@@ -1,4 +1,4 @@
-"""The check that supports hold every part of a body."""
+"""Checking that the supports prevent every rigid motion."""
 
 from itertools import combinations
 
@@ -17,8 +17,8 @@ RANK_TOLERANCE = 1e-8
 
 def connected_parts(rows: Int[np.ndarray, "row cell_node"], count: int) -> Int[np.ndarray, " count"]:
     """A label for each of `count` items, equal among those that `rows` link. Entries of -1 are skipped."""
-    row, corner = np.nonzero(rows >= 0)
-    links = coo_array((np.ones(len(row), dtype=bool), (rows[row, 0], rows[row, corner])), shape=(count, count))
+    row, column = np.nonzero(rows >= 0)
+    links = coo_array((np.ones(len(row), dtype=bool), (rows[row, 0], rows[row, column])), shape=(count, count))
     return connected_components(links, directed=False)[1]
 
 
@@ -37,7 +37,7 @@ def check_restraint(mesh: Mesh, fixed: Bool[np.ndarray, "node dim"]) -> None:
 
 
 def hold_against_rotation(mesh: Mesh, fixed: Bool[np.ndarray, "node dim"]) -> tuple[int, int] | None:
-    """If one rotation is all that is free, the node and axis whose support would stop it, at a support if possible."""
+    """If exactly one rotation is free, a node and axis to fix against it. A supported node is preferred."""
     if not fixed.any(0).all():
         return None
     motions = rigid_motions(mesh.points)
@@ -50,8 +50,8 @@ def hold_against_rotation(mesh: Mesh, fixed: Bool[np.ndarray, "node dim"]) -> tu
 
 
 def _free_motion(points: np.ndarray, fixed: np.ndarray) -> str | None:
-    if loose := [AXES[axis] for axis in range(points.shape[1]) if not fixed[:, axis].any()]:
-        return f"move in {' and '.join(loose)}"
+    if free_axes := [AXES[axis] for axis in range(points.shape[1]) if not fixed[:, axis].any()]:
+        return f"move in {' and '.join(free_axes)}"
     held = rigid_motions(points)[fixed]
     return "move by rotation" if np.linalg.matrix_rank(held, rtol=RANK_TOLERANCE) < held.shape[1] else None
 
@@ -59,5 +59,7 @@ def _free_motion(points: np.ndarray, fixed: np.ndarray) -> str | None:
 def rigid_motions(points: Float[np.ndarray, "node dim"]) -> Float[np.ndarray, "node dim motion"]:
     """The translations and the rotations, each of about unit size."""
     axes, arm = np.eye(points.shape[1]), (points - points.mean(0)) / np.ptp(points, axis=0).max()
-    turns = [np.outer(arm[:, i], axes[j]) - np.outer(arm[:, j], axes[i]) for i, j in combinations(range(len(axes)), 2)]
-    return np.stack([*(np.broadcast_to(axis, points.shape) for axis in axes), *turns], -1)
+    rotations = [
+        np.outer(arm[:, i], axes[j]) - np.outer(arm[:, j], axes[i]) for i, j in combinations(range(len(axes)), 2)
+    ]
+    return np.stack([*(np.broadcast_to(axis, points.shape) for axis in axes), *rotations], -1)

@@ -10,7 +10,7 @@ from plasolver.mechanics.mesh import Mesh
 
 Where = str | Mapping[str, float] | Sequence[int] | np.ndarray
 AXES = "xyz"
-# As a share of the mesh's extent: wide enough for coordinates that were saved in single precision.
+# As a fraction of the mesh's extent. It allows for coordinates that were saved in single precision.
 COORDINATE_TOLERANCE = 1e-6
 
 
@@ -40,7 +40,7 @@ def select_nodes(mesh: Mesh, where: Where) -> Int[np.ndarray, " some"]:
 
 
 def select_facets(mesh: Mesh, where: Where) -> Int[np.ndarray, "facet 2"]:
-    """A facet set as it stands; for anything else, the part of the surface that the selected nodes span."""
+    """The facet set of that name, or else the part of the surface that the selected nodes span."""
     if isinstance(where, str) and len(named := mesh.facet_sets.get(_set_name(mesh, where), ())):
         return np.asarray(named)
     facets = mesh.surface_within(select_nodes(mesh, where))

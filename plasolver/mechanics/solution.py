@@ -84,12 +84,28 @@ class Solution:
 
     @classmethod
     def record(cls, problem: Problem, steps: Iterable[Step]) -> "Solution":
-        """The solution of `problem` that these `steps` of a solver make. They may stop before the history ends."""
+        """Build a solution from the steps of a solver.
+
+        Args:
+            problem: The problem that was solved.
+            steps: Each load step in order, including substeps. They may stop before the history ends.
+
+        Returns:
+            The fields at each completed row of the history, with a default `summary`.
+        """
         return cls.collect(problem, rows_of(problem, steps))
 
     @classmethod
     def collect(cls, problem: Problem, rows: Iterable[Row]) -> "Solution":
-        """The solution of `problem` that has these `rows`, in the form that `Solution.rows` gives them."""
+        """Build a solution from its rows.
+
+        Args:
+            problem: The problem that was solved.
+            rows: The fields of each completed row of the history, as `Solution.rows` yields them.
+
+        Returns:
+            The solution, with a default `summary`.
+        """
         arrays = {name: np.empty((problem.rows, *sizes.values())) for name, sizes in field_axes(problem).items()}
         count = 0
         for count, row in enumerate(rows, 1):
@@ -125,7 +141,7 @@ class Solution:
 
 
 def replay(body: Body, displacements: Iterable[Nodal]) -> Iterator[Step]:
-    """The steps that lead through `displacements`: stress and state follow from them alone."""
+    """Recover the stress and state of each step from its displacement."""
     step = body.at_rest()
     for displacement in displacements:
         step = body.evaluate(displacement, step.state)

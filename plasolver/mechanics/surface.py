@@ -34,5 +34,5 @@ def _triangle_rule() -> tuple[np.ndarray, np.ndarray]:
 
 
 def lumped_surface(mesh: Mesh) -> Float[np.ndarray, " node"]:
-    """The length or area of surface that each node stands for. It is about zero at the corners of quadratic faces."""
+    """The tributary length or area of surface at each node. It is about zero at the vertices of quadratic faces."""
     return np.abs(surface_integrals(mesh, mesh.surface, np.ones(len(mesh.points)))[0])

@@ -1,4 +1,4 @@
-"""A mesh, ready to be painted. A solid is shown by its surface, seen from a corner."""
+"""Drawing fields on a mesh. A 3D mesh is shown by its surface, in an oblique view."""
 
 from functools import cached_property
 from typing import Any
@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 
 from plasolver.mechanics.mesh import Mesh
 
-# The nodes of a polygon in order round it, by their number.
-ROUND = {3: (0, 1, 2), 4: (0, 1, 2, 3), 6: (0, 3, 1, 4, 2, 5), 8: (0, 4, 1, 5, 2, 6, 3, 7)}
-# Right, up and towards the viewer, for a solid; and where its light comes from.
+# The order of a polygon's nodes along its perimeter, by the number of nodes.
+PERIMETER_ORDER = {3: (0, 1, 2), 4: (0, 1, 2, 3), 6: (0, 3, 1, 4, 2, 5), 8: (0, 4, 1, 5, 2, 6, 3, 7)}
+# For a 3D mesh: the directions right, up and towards the viewer, and the direction of the light.
 VIEW = np.array([[0.82, 0, -0.57], [-0.24, 0.91, -0.35], [0.52, 0.42, 0.74]])
 LIGHT = np.array([-0.35, 0.6, 0.72])
 MAX_OUTLINED = 3000
@@ -25,7 +25,7 @@ DIGITS = np.array([1, 256, 256**2])
 
 
 class Canvas:
-    """`shape` is the picture's height over its width. A nodal field is painted by its mean over each polygon."""
+    """`aspect` is the picture's height over its width. A nodal field is drawn as its mean over each polygon."""
 
     def __init__(self, mesh: Mesh) -> None:
         is_solid = mesh.dim == 3
@@ -33,16 +33,16 @@ class Canvas:
         self.cells = mesh.surface[:, 0] if is_solid else np.arange(len(mesh.cells))
         sizes, self.nodes = (nodes >= 0).sum(1), nodes.copy()
         for size in np.unique(sizes):
-            self.nodes[sizes == size] = nodes[sizes == size][:, np.resize(ROUND[size], nodes.shape[1])]
+            self.nodes[sizes == size] = nodes[sizes == size][:, np.resize(PERIMETER_ORDER[size], nodes.shape[1])]
         self.points, self.light = mesh.points @ VIEW.T if is_solid else mesh.points, np.ones(len(nodes))
         if is_solid:
-            corners = self.points[self.nodes]
-            normals = np.cross(corners, np.roll(corners, -1, axis=1)).sum(1)
+            vertices = self.points[self.nodes]
+            normals = np.cross(vertices, np.roll(vertices, -1, axis=1)).sum(1)
             facing = np.flatnonzero(normals[:, 2] > 0)
-            shown = facing[np.argsort(corners[facing, :, 2].mean(1))]
+            shown = facing[np.argsort(vertices[facing, :, 2].mean(1))]
             self.nodes, self.cells, normals = self.nodes[shown], self.cells[shown], normals[shown]
             self.light = 0.78 + 0.22 * normals @ LIGHT / np.linalg.norm(normals, axis=1)
-        self.shape = float(np.clip(np.ptp(self.points[:, 1]) / np.ptp(self.points[:, 0]), 0.3, 1.5))
+        self.aspect = float(np.clip(np.ptp(self.points[:, 1]) / np.ptp(self.points[:, 0]), 0.3, 1.5))
 
     def draw(
         self, axes: Axes, values: Float[np.ndarray, " entry"], nodal: bool, limits: tuple[float, float], colours: str
@@ -61,12 +61,12 @@ class Canvas:
         axes.figure.colorbar(scale, ax=axes, shrink=0.8)
 
     def _polygons(self, colours: np.ndarray, **style: Any) -> PolyCollection:
-        corners: Any = self.points[self.nodes, :2]
-        return PolyCollection(corners, facecolors=colours, snap=False, **style)
+        vertices: Any = self.points[self.nodes, :2]
+        return PolyCollection(vertices, facecolors=colours, snap=False, **style)
 
     @cached_property
     def _pixels(self) -> Int[np.ndarray, "row column"]:
-        """One more than the polygon under each pixel, so that a large mesh is rasterised once for all its fields."""
+        """The polygon under each pixel, counted from 1. With it, a large mesh is rasterised once for all fields."""
         low, high = self.points[:, :2].min(0), self.points[:, :2].max(0)
         figure = Figure(tuple(np.maximum(7 * (high - low) / (high - low).max(), 0.05)), dpi=100, facecolor="black")
         axes = figure.add_axes((0, 0, 1, 1), xlim=(low[0], high[0]), ylim=(low[1], high[1]))

@@ -20,12 +20,12 @@ def peak_step(solution: Solution) -> int:
 
 
 def field_figure(solution: Solution, row: int) -> Figure:
-    """The scored fields, and for their sign the normal stresses in x and y."""
+    """The four scored fields, and the normal stresses in x and y, which show the sign of the stress."""
     canvas = Canvas(solution.problem.mesh)
     fields = {label: scalar_field(solution, name)[row] for name, label in LABELS.items()}
     signed = {"stress xx": solution.stress[row, :, 0], "stress yy": solution.stress[row, :, 1]}
-    columns = 2 if canvas.shape < 0.6 else 3
-    figure = Figure((11, 6 / columns * (0.5 + 8.5 / columns * canvas.shape)), layout="constrained")
+    columns = 2 if canvas.aspect < 0.6 else 3
+    figure = Figure((11, 6 / columns * (0.5 + 8.5 / columns * canvas.aspect)), layout="constrained")
     for axes, (title, values) in zip(
         figure.subplots(6 // columns, columns).flat, (fields | signed).items(), strict=True
     ):
@@ -38,14 +38,14 @@ def field_figure(solution: Solution, row: int) -> Figure:
 
 def comparison_figure(predicted: Solution, reference: Solution, row: int) -> Figure:
     canvas = Canvas(reference.problem.mesh)
-    figure = Figure((11, 4 * (0.4 + 2.6 * canvas.shape)), layout="constrained")
+    figure = Figure((11, 4 * (0.4 + 2.6 * canvas.aspect)), layout="constrained")
     for panels, (name, label) in zip(figure.subplots(len(LABELS), 3), LABELS.items(), strict=True):
-        guess, truth = scalar_field(predicted, name)[row], scalar_field(reference, name)[row]
-        top, gap = truth.max() or 1, np.abs(guess - truth).max() or 1
+        prediction, truth = scalar_field(predicted, name)[row], scalar_field(reference, name)[row]
+        top, gap = truth.max() or 1, np.abs(prediction - truth).max() or 1
         shown = {
-            "operator": (guess, (0, top), "viridis"),
+            "operator": (prediction, (0, top), "viridis"),
             "FEM": (truth, (0, top), "viridis"),
-            "difference": (guess - truth, (-gap, gap), "coolwarm"),
+            "difference": (prediction - truth, (-gap, gap), "coolwarm"),
         }
         for axes, (title, (values, limits, colours)) in zip(panels, shown.items(), strict=True):
             canvas.draw(axes, values, name == "displacement", limits, colours)

@@ -1,1 +1,1 @@
-"""The finite element solver: Newton and quasi-Newton iterations, their starts, and the sparse factorisation."""
+"""The finite element solver: load stepping, Newton and quasi-Newton iterations, initial guesses, linear solvers."""

@@ -1,4 +1,4 @@
-"""When an iteration may stop."""
+"""The convergence test of a load step."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""A line search on the slope of the potential, which is convex, so that its value is never needed."""
+"""A line search that uses only the slope of the potential. The potential is convex, so its value is not needed."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""L-BFGS on the potential, preconditioned by a factorisation that is renewed only when that pays."""
+"""L-BFGS on the potential, preconditioned by a factorisation that is renewed only when that saves time."""
 
 import math
 from collections import deque
@@ -16,7 +16,7 @@ from plasolver.solvers.newton import Newton
 from plasolver.solvers.system import Iterate, Load, System
 
 MEMORY = 12
-# Flow makes the body softer than its elastic stiffness, whose corrections are therefore lengthened.
+# Plastic flow makes the body softer than its elastic stiffness, so elastic corrections are scaled up.
 OVERRELAXATION = 1.35
 MAX_FACTORISATIONS = 40
 # The rate of convergence is judged over this many iterations.
@@ -25,10 +25,10 @@ TANGENT_COST = 18
 
 
 class QuasiNewton:
-    """Starts on the elastic factorisation, and goes over to the current tangent when convergence is too slow.
+    """Starts with the elastic factorisation, and switches to the current tangent when convergence is too slow.
 
-    The choice is made from operation counts and never from the clock, so a solve is repeatable. An instance serves
-    one trajectory: it keeps its last tangent for as long as the load goes on in the same direction.
+    The choice depends on operation counts and never on the clock, so a solve is repeatable. An instance serves one
+    trajectory: it keeps its last tangent for as long as the load continues in the same direction.
     """
 
     def __init__(self) -> None:
@@ -85,7 +85,7 @@ def _two_loop_recursion(
 
 
 def _tangent_cost(system: System) -> float:
-    """A new tangent and the iterations that follow it, in iterations. Larger fronts make factorising dearer."""
+    """The cost of a new tangent and the iterations after it, in iterations. Larger fronts cost more to factorise."""
     structure = system.stiffness.structure
     return TANGENT_COST + structure.operations / max(structure.entries, 1) / 40
 

@@ -34,7 +34,7 @@ def load_steps(
 def _solve_step(
     system: System, iteration: Iteration, guess: InitialGuess, history: ConvergedHistory, load: Load, test: ResidualTest
 ) -> Iterate:
-    """If `guess` fails, the default guess is tried next. So a bad guess costs time, and never the answer."""
+    """If `guess` fails, the default guess is tried next. A bad guess therefore costs time but not accuracy."""
     for attempt in dict.fromkeys([guess, default_guess]):
         displacement = system.impose(attempt(system, history, load), load)
         if np.isfinite(displacement).all():
@@ -46,7 +46,7 @@ def _solve_step(
 def _cut_back(
     system: System, iteration: Iteration, history: ConvergedHistory, load: Load, test: ResidualTest
 ) -> Iterate:
-    """Approach `load` in parts. Every part starts from the same state, so the answer is that of the whole step."""
+    """Approach `load` in smaller increments. Each starts from the same state, so the result is that of one step."""
     increment, iterate, done, part = load - history.load, history.last, 0.0, 0.5
     while done < 1:
         part = min(part, 1 - done)

@@ -21,13 +21,13 @@ STIFFNESS_FLOOR = 1e-10
 
 
 def norm(vector: Vector) -> float:
-    """Without BLAS, and so without its threads."""
+    """The Euclidean norm. It avoids BLAS, whose threads cost more than they save here."""
     return math.sqrt(np.einsum("u,u", vector, vector))
 
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """A displacement, the step that it would make, and the out-of-balance force on the free unknowns."""
+    """A trial displacement, its stress and state, and the residual on the free unknowns."""
 
     displacement: Vector
     step: Step
@@ -121,12 +121,12 @@ class System:
 
     @cached_property
     def load_metric(self) -> Float[np.ndarray, "pattern pattern"]:
-        """Measures loads by the elastic displacements that they cause, so that loads in any units compare."""
+        """An inner product of loads: that of their elastic displacements. It makes forces and supports comparable."""
         return self.elastic_response @ self.elastic_response.T
 
     @cached_property
     def force_noise(self) -> Vector:
-        """How much force one unit in the last place of a unit displacement makes, at each unknown."""
+        """The force at each unknown that is caused by the round-off of a unit displacement."""
         return np.finfo(float).eps * self.body.stiffness_diagonal().repeat_interleave(self.body.basis.dim).numpy()
 
     def _nodal(self, displacement: Vector) -> torch.Tensor:

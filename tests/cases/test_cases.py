@@ -35,7 +35,7 @@ def test_every_case_draws_valid_seeded_problems_at_every_scale(name, scale):
 
 
 @pytest.mark.parametrize("name", ["m_g_p_n", "general", "cube"])
-def test_many_draws_are_valid(name):
+def test_many_sampled_problems_are_valid(name):
     case = case_of(f"case={name}", *["case.nodes=[100,200]"] * (name == "general"))
     for index in range(60):
         problem = case.draw(SampleKey(0, "train", index))
@@ -55,11 +55,11 @@ def test_the_cube_has_the_volume_of_a_cube_less_a_sphere():
 def test_a_cyclic_path_goes_round_the_quadrants_and_home():
     case = case_of("case=p_cy")
     for index in range(10):
-        corners = path_of(case.draw(SampleKey(0, "train", index)))[7::8]
-        assert not corners[-1].any()
-        assert ((np.abs(corners[:4]) >= 0.3) & (np.abs(corners[:4]) <= 1)).all()
-        assert abs(np.diff(np.angle(corners[:4] @ [1, 1j]) // (np.pi / 2)).astype(int) % 4 - 2).tolist() == [1, 1, 1]
-        assert len({tuple(signs) for signs in np.sign(corners[:4])}) == 4
+        waypoints = path_of(case.draw(SampleKey(0, "train", index)))[7::8]
+        assert not waypoints[-1].any()
+        assert ((np.abs(waypoints[:4]) >= 0.3) & (np.abs(waypoints[:4]) <= 1)).all()
+        assert abs(np.diff(np.angle(waypoints[:4] @ [1, 1j]) // (np.pi / 2)).astype(int) % 4 - 2).tolist() == [1, 1, 1]
+        assert len({tuple(signs) for signs in np.sign(waypoints[:4])}) == 4
 
 
 def test_a_path_keeps_its_shape_in_other_steps():

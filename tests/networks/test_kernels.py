@@ -54,7 +54,7 @@ def test_outputs_and_gradients_agree_at_any_size(ends, heads, channels, slices, 
     assert_agrees_with_float64(*sample((*ends, 2, heads * channels, heads, slices), counts))
 
 
-def test_they_agree_at_the_lowest_temperature_where_shares_underflow():
+def test_they_agree_at_the_lowest_temperature_where_slice_weights_underflow():
     network, cloud = sample()
     for block in network.blocks:
         block.attention.temperature.data[0] = 0.01
@@ -76,7 +76,7 @@ def test_they_agree_on_several_threads_and_repeat_exactly(monkeypatch, openmp):
 def test_an_error_on_another_thread_is_raised(monkeypatch):
     monkeypatch.setattr(torch, "get_num_threads", lambda: 2)
     with pytest.raises(ZeroDivisionError):
-        threads.side_by_side(divmod, [(1, 1), (1, 0)])
+        threads.run_in_parallel(divmod, [(1, 1), (1, 0)])
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf])

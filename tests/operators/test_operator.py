@@ -25,7 +25,7 @@ def test_lift_and_distance_are_the_papers_on_the_plate(case):
     np.testing.assert_allclose(lift, np.eye(len(x))[..., None] * x / 4, atol=1e-10)
 
 
-def test_far_field_is_the_displacement_of_a_sliding_box():
+def test_greens_preconditioner_gives_the_displacement_of_a_sliding_box():
     """A body force of sin(pi x) along x, with mu = 1 and nu = 0.3, moves the box by sin(pi x) / (3.5 pi^2)."""
     x = (torch.cartesian_prod(*[torch.arange(50.0)] * 2).T + 0.5) / 50
     force = torch.stack([torch.sin(torch.pi * x[0]), 0 * x[0]]) / 2500
@@ -91,21 +91,23 @@ def test_a_wild_network_does_not_blow_the_rollout_up(method):
     assert np.abs(rollout(random_operator(method, scale=5), plate("case.path.steps=40"))).max() < 5
 
 
-def test_the_hybrid_turns_with_the_body():
-    turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
+def test_the_hybrid_rotates_with_the_body():
+    rotation = np.array([[0.6, 0.8], [-0.8, 0.6]])
     problem, operator = cantilever(), random_operator("hybrid")
     left, right = (np.flatnonzero(problem.mesh.points[:, 0] == x) for x in (0, 1))
     boundary = [replace(problem.boundary[0], where=left), replace(problem.boundary[1], where=right, ux="x", uy="y")]
     path = np.outer(problem.history["bend"], [0.3, 1])
 
-    def turned(matrix):
+    def rotated(matrix):
         mesh, history = (
             Mesh(problem.mesh.points @ matrix, problem.mesh.cells),
             dict(zip("xy", (path @ matrix).T, strict=True)),
         )
         return replace(problem, mesh=mesh, boundary=boundary, history=history, body_force=None)
 
-    np.testing.assert_allclose(rollout(operator, turned(turn)), rollout(operator, turned(np.eye(2))) @ turn, atol=1e-8)
+    np.testing.assert_allclose(
+        rollout(operator, rotated(rotation)), rollout(operator, rotated(np.eye(2))) @ rotation, atol=1e-8
+    )
 
 
 @pytest.mark.parametrize("use_network", [True, False])
@@ -126,22 +128,22 @@ def test_the_hybrid_spends_five_back_substitutions_on_a_step(use_network):
     ids=str,
 )
 def test_the_hybrid_predicts_the_same_with_and_without_gradients(options):
-    """Without them it runs on fused kernels."""
+    """Without them it runs on compiled kernels."""
     problem = cantilever(**options)
     operator = random_operator("hybrid", problem.mesh.dim, 0.1).double()
     batch = operator.prepare(problem)
-    progress = RolloutState.start(batch)
+    before = RolloutState.start(batch)
     for _ in range(batch.steps):
-        plain = operator(batch, progress)
+        plain = operator(batch, before)
         with torch.no_grad():
-            fused = operator(batch, progress)
-        torch.testing.assert_close(fused.displacement, plain.displacement, atol=1e-9, rtol=0)
-        torch.testing.assert_close(fused.predictor.force, plain.predictor.force, atol=1e-6, rtol=0)
-        progress = progress.after(operator.step(batch, progress))
+            compiled = operator(batch, before)
+        torch.testing.assert_close(compiled.displacement, plain.displacement, atol=1e-9, rtol=0)
+        torch.testing.assert_close(compiled.predictor.force, plain.predictor.force, atol=1e-6, rtol=0)
+        before = before.after(operator.step(batch, before))
 
 
 def test_the_hybrids_gradient_agrees_with_finite_differences():
-    """With two sweeps the inputs, which carry no gradient, do not depend on the weights."""
+    """With two iterations the inputs, which carry no gradient, do not depend on the weights."""
     from plasolver.operators.operator import Operator
 
     operator = Operator(
@@ -162,7 +164,7 @@ def test_a_2d_model_refuses_a_3d_problem_and_says_how_to_train_one():
         solve(cantilever("hex8"), "operator", model=random_operator("hybrid"))
 
 
-def test_departures_name_the_quantity_that_is_outside():
+def test_range_warnings_name_the_quantity_that_is_outside():
     problem = cantilever()
     trained = ranges_of(problem)
     assert not range_warnings(replace(problem, mesh=grid(seed=3)), trained)

@@ -1,4 +1,4 @@
-"""The bounds are the paper's errors, or shares of them and of the error without network."""
+"""The bounds are the paper's errors, or fractions of them and of the error without network."""
 
 import warnings
 

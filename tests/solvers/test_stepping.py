@@ -28,7 +28,7 @@ def soft():
 
 @pytest.mark.parametrize("start", CLASSICAL_GUESSES.values())
 @pytest.mark.parametrize("iteration", [Newton, QuasiNewton])
-def test_every_solver_and_start_reaches_the_same_answer(soft, iteration, start):
+def test_every_solver_and_initial_guess_reaches_the_same_answer(soft, iteration, start):
     np.testing.assert_allclose(displacements(soft[0], iteration(), start), soft[1], atol=1e-8)
 
 

@@ -20,7 +20,7 @@ def test_each_slot_walks_its_trajectories_step_by_step_and_the_slots_are_stagger
 def test_ranks_share_no_problem_and_use_all_equally():
     starts = [entry for index in range(400) if (entry := FAST.schedule(index, 8)).steps_done == 0 and entry.round < 7]
     drawn = [[FAST.problems(entry, rank, 2, 7, seed=0) for entry in starts] for rank in (0, 1)]
-    assert set(Counter(problem for share in drawn for batch in share for problem in batch).values()) == {16}
+    assert set(Counter(problem for batches in drawn for batch in batches for problem in batch).values()) == {16}
     assert not set(drawn[0][0]) & set(drawn[1][0])
 
 

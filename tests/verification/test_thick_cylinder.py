@@ -41,8 +41,8 @@ def test_expansion_follows_hill(references, within, element):
 
 @pytest.mark.parametrize("element", MESHES)
 def test_collapse_comes_at_hills_pressure(within, element):
-    shares = np.r_[0.6, 0.9, 0.98, np.arange(0.9905, 1.02, 0.001)]
+    fractions = np.r_[0.6, 0.9, 0.98, np.arange(0.9905, 1.02, 0.001)]
     with pytest.raises(ConvergenceError) as failure:
-        solve(cylinder(MESHES[element], element, shares * COLLAPSE))
+        solve(cylinder(MESHES[element], element, fractions * COLLAPSE))
     carried = failure.value.solution.summary.steps
-    within("last pressure carried, and the next", shares[carried - 1 : carried + 1] - 1, 1e-2)
+    within("last pressure carried, and the next", fractions[carried - 1 : carried + 1] - 1, 1e-2)

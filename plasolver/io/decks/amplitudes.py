@@ -19,11 +19,11 @@ Curve = Callable[[Series], Series]
 
 @dataclass(frozen=True, eq=False)
 class Amplitude:
-    """`corners` are the times of its table."""
+    """An amplitude as a function of time. `table_times` are the times at which its table has a value."""
 
     card: Card
     curve: Curve
-    corners: Series
+    table_times: Series
 
     @classmethod
     def of(cls, card: Card) -> "Amplitude":
@@ -46,7 +46,7 @@ class Amplitude:
     def has_peak_between_increments(self, step: DeckStep) -> bool:
         """Whether the table leaves, within some increment, the range between that increment's two ends."""
         times = np.r_[0, step.times] + self.in_total_time * step.start
-        inside = self.corners[(self.corners > times[0]) & (self.corners < times[-1])]
+        inside = self.table_times[(self.table_times > times[0]) & (self.table_times < times[-1])]
         values, after = self.curve(times), np.searchsorted(times, inside)
         ends, peaks = np.stack([values[after - 1], values[after]]), self.curve(inside)
         excess = np.maximum(peaks - ends.max(0), ends.min(0) - peaks)
@@ -82,8 +82,8 @@ def _equally_spaced(card: Card, rows: list[list[float]]) -> tuple[Series, Series
 def _smooth(time: Series, xp: Series, fp: Series) -> Series:
     """Between two points, the quintic whose first and second derivatives vanish at both."""
     knots = np.arange(len(xp))
-    share, piece = np.modf(np.interp(time, xp, knots))
-    return np.interp(piece + share**3 * (10 - 15 * share + 6 * share**2), knots, fp)
+    fraction, piece = np.modf(np.interp(time, xp, knots))
+    return np.interp(piece + fraction**3 * (10 - 15 * fraction + 6 * fraction**2), knots, fp)
 
 
 def _periodic(rows: list[list[float]]) -> Curve:

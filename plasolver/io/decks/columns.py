@@ -10,7 +10,7 @@ from plasolver.errors import located
 from plasolver.io import limits
 from plasolver.io.decks.names import add_set, fresh
 from plasolver.io.decks.steps import DeckStep
-from plasolver.io.decks.timeline import Course
+from plasolver.io.decks.timeline import LoadCurve
 from plasolver.mechanics.conditions import Scaled, Value
 from plasolver.mechanics.mesh import Mesh
 
@@ -26,24 +26,24 @@ class Columns:
     def mesh(self) -> Mesh:
         return replace(self._mesh, node_sets=self._node_sets, node_fields=self._fields)
 
-    def column(self, course: Course) -> str:
-        with located(course.entry.card):
+    def column(self, curve: LoadCurve) -> str:
+        with located(curve.entry.card):
             remedy = "Let more of them share an amplitude, or keep their proportions from step to step."
-            most = min(limits.TABLE_COLUMNS, limits.DECK_VALUES // max(self._mesh.points.size, len(course.values)))
+            most = min(limits.TABLE_COLUMNS, limits.DECK_VALUES // max(self._mesh.points.size, len(curve.values)))
             limits.check_limit(len(self.history), max(most, 8), "loads and supports that vary on their own", remedy)
-        name = fresh(f"{course.entry.target} {course.entry.quantity}".strip(), self.history)
-        self.history[name] = course.values
+        name = fresh(f"{curve.entry.target} {curve.entry.quantity}".strip(), self.history)
+        self.history[name] = curve.values
         return name
 
-    def value(self, column: str, nodes: Int[np.ndarray, " some"], shares: Float[np.ndarray, " some"]) -> Value:
-        """On each of `nodes`, its share of `column`."""
-        if not shares.any():
+    def value(self, column: str, nodes: Int[np.ndarray, " some"], factors: Float[np.ndarray, " some"]) -> Value:
+        """The value that is `factors` times `column` at `nodes`."""
+        if not factors.any():
             return 0.0
-        if (shares == shares[0]).all():
-            return column if shares[0] == 1 else Scaled(times=column, factor=float(shares[0]))
+        if (factors == factors[0]).all():
+            return column if factors[0] == 1 else Scaled(times=column, factor=float(factors[0]))
         name = fresh(column, self._fields)
         self._fields[name] = np.zeros(len(self._mesh.points))
-        self._fields[name][nodes] = shares
+        self._fields[name][nodes] = factors
         return Scaled(name, column)
 
     def node_set(self, wanted: str, nodes: Int[np.ndarray, " some"]) -> str:

@@ -82,7 +82,7 @@ class Deck:
 
     @cached_property
     def _face_numbers(self) -> Int[np.ndarray, "cell face"]:
-        """The mesh's number for each face of the deck, or -1. They differ in a cell that was turned."""
+        """The mesh's number for each face of the deck, or -1. They differ in a cell that was reoriented."""
         written = self.raw.cells[self.raw.cell_index >= 0, : self.mesh.cells.shape[1]]
         cells, facets = np.where(written >= 0, self.raw.node_index[written], -1), self.mesh.facets()
         turned = replace(self.mesh, cells=cells, facet_sets={"all": facets}).oriented()

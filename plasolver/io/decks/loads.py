@@ -14,7 +14,7 @@ from plasolver.io.decks.nodal_forces import BODY, CELL_SLOTS, GRAVITY, distribut
 from plasolver.io.decks.overlaps import warn_of_overlaps
 from plasolver.io.decks.sections import Sections
 from plasolver.io.decks.steps import DeckStep
-from plasolver.io.decks.timeline import Entry, courses_of, entries_of
+from plasolver.io.decks.timeline import Entry, entries_of, load_curves_of
 from plasolver.io.meshes.abaqus.keywords import Card
 from plasolver.io.text import excerpt
 from plasolver.mechanics.conditions import Force
@@ -36,11 +36,11 @@ def loads_of(
         ("dload", cells, distributed),
         ("dsload", surfaces, distributed),
     ):
-        for course in courses_of(deck, keyword, steps, entries):
-            forces = forces_of(course.slots, course.shares)
+        for curve in load_curves_of(deck, keyword, steps, entries):
+            forces = forces_of(curve.slots, curve.factors)
             if len(nodes := np.flatnonzero(forces.any(1))):
-                column = columns.column(course)
-                yield Force(nodes, [columns.value(column, nodes, shares) for shares in forces[nodes].T])
+                column = columns.column(curve)
+                yield Force(nodes, [columns.value(column, nodes, factors) for factors in forces[nodes].T])
 
 
 def _point_load(deck: Deck, card: Card, fields: list[str]) -> Iterator[Entry]:

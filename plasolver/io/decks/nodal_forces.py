@@ -45,6 +45,6 @@ def _of_body_forces(mesh: Mesh, reduced: bool, cells: np.ndarray, axes: np.ndarr
     loaded, which = np.unique(cells, return_inverse=True)
     part, forces = Mesh(mesh.points, mesh.cells[loaded]), np.zeros_like(mesh.points)
     volumes = np.einsum("aqc,qc->ca", shape_values(part, reduced), Basis.of(part, reduced=reduced).weights.numpy())
-    # A spare corner has the index -1, and no volume.
+    # A padding node has the index -1, and no volume.
     np.add.at(forces, (mesh.cells[cells], axes[:, None]), volumes[which] * densities[:, None])
     return forces

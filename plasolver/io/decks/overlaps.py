@@ -1,4 +1,4 @@
-"""Warnings for loads that meet those of an earlier step, where it is open whether they add or replace."""
+"""Warnings for loads that overlap those of an earlier step, where it is unclear whether they add or replace."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ REMEDY = "To leave no doubt, use `op=NEW` and list all loads of the step."
 
 
 def warn_of_overlaps(deck: Deck, steps: Sequence[DeckStep], entries: Sequence[list[Entry]]) -> None:
-    """Given the entries of each step. Their slots must be numbered alike."""
+    """Warn of overlaps, given the entries of each step. All steps must number their slots in the same way."""
     earlier: dict[tuple[str, str], list[Entry]] = {}
     for step, own in zip(steps, entries, strict=True):
         current = defaultdict(list)
@@ -40,6 +40,6 @@ def _warn_of_other_names(deck: Deck, old: Sequence[Entry], new: Sequence[Entry])
 
 
 def _gravity(deck: Deck, entries: Sequence[Entry]) -> set[tuple[float, ...]]:
-    """Its directions."""
+    """The directions of gravity among the entries."""
     vectors = (entry.values[: deck.mesh.dim] for entry in entries if entry.quantity == "weight")
     return {tuple(np.round(vector / np.linalg.norm(vector), 6)) for vector in vectors if vector.any()}

@@ -16,7 +16,7 @@ from plasolver.io.meshes.abaqus.keywords import Card
 from plasolver.mechanics.problem import MAX_STEPS
 
 STEP_DATA = ("static", "cload", "dload", "dsload", "endstep")
-# As a share of an increment: 0.33333 in a period of 1 gives three increments, not four.
+# As a fraction of an increment: 0.33333 in a period of 1 gives three increments, not four.
 NEGLIGIBLE = 1e-3
 MANY_INCREMENTS = 1000
 

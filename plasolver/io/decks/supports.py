@@ -11,7 +11,7 @@ from plasolver.io.decks.columns import Columns
 from plasolver.io.decks.deck import Deck
 from plasolver.io.decks.fields import number, padded
 from plasolver.io.decks.steps import DeckStep, model_data
-from plasolver.io.decks.timeline import Entry, courses_of, entries_of
+from plasolver.io.decks.timeline import Entry, entries_of, load_curves_of
 from plasolver.io.meshes.abaqus.keywords import Card
 from plasolver.io.meshes.raw import distinct
 from plasolver.io.text import excerpt
@@ -30,19 +30,19 @@ ONE_SET = "The same unknowns must be prescribed in every step"
 def supports_of(deck: Deck, steps: Sequence[DeckStep], columns: Columns) -> list[Displacement]:
     """A support for each set that the deck names, and one for all the nodes that it names by number."""
     entries = _entries(deck, steps)
-    names, column_of, share_of = [""], np.zeros(deck.mesh.points.size, dtype=int), np.zeros(deck.mesh.points.size)
-    for course in courses_of(deck, "boundary", steps, entries):
-        column_of[course.slots], share_of[course.slots] = len(names), course.shares
-        names.append(columns.column(course))
+    names, column_of, factor_of = [""], np.zeros(deck.mesh.points.size, dtype=int), np.zeros(deck.mesh.points.size)
+    for curve in load_curves_of(deck, "boundary", steps, entries):
+        column_of[curve.slots], factor_of[curve.slots] = len(names), curve.factors
+        names.append(columns.column(curve))
     supports: dict[str, dict[str, Value]] = defaultdict(dict)
     for (target, quantity), slots in _by_target(entries).items():
-        # Unknowns that stay at zero go with the first column, as a share of zero.
+        # Unknowns that stay at zero go with the first column, with a factor of zero.
         own = column_of[slots]
         own = np.where(own > 0, own, own[np.argmax(own > 0)])
         for column in distinct(own):
             part = slots[own == column]
             nodes = part // deck.mesh.dim
-            supports[columns.node_set(target, nodes)][quantity] = columns.value(names[column], nodes, share_of[part])
+            supports[columns.node_set(target, nodes)][quantity] = columns.value(names[column], nodes, factor_of[part])
     return [Displacement(where, **values) for where, values in supports.items()]
 
 
@@ -54,7 +54,7 @@ def _by_target(entries: Sequence[list[Entry]]) -> dict[tuple[str, str], np.ndarr
 
 
 def _entries(deck: Deck, steps: Sequence[DeckStep]) -> list[list[Entry]]:
-    """For each step. What stands before the first step counts for it, unless that step starts anew."""
+    """The entries of each step. Those before the first step belong to it, unless it has `op=NEW`."""
     initial, *entries = (
         entries_of(cards, "boundary", partial(_read_line, deck))
         for cards in (model_data(deck), *(step.cards for step in steps))

@@ -37,13 +37,13 @@ class Entry:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
-    """Slots that vary together: each has its share of `values`. The largest share is 1, and is given by `entry`."""
+class LoadCurve:
+    """Slots that vary together: each is its factor times `values`. The largest factor is 1, and `entry` gives it."""
 
     entry: Entry
     values: Float[np.ndarray, " row"]
     slots: Int[np.ndarray, " slot"]
-    shares: Float[np.ndarray, " slot"]
+    factors: Float[np.ndarray, " slot"]
 
 
 def entries_of(cards: Sequence[Card], keyword: str, read: Callable[[Card, list[str]], Iterable[Entry]]) -> list[Entry]:
@@ -55,8 +55,10 @@ def entries_of(cards: Sequence[Card], keyword: str, read: Callable[[Card, list[s
     return entries
 
 
-def courses_of(deck: Deck, keyword: str, steps: Sequence[DeckStep], entries: Sequence[list[Entry]]) -> Iterator[Course]:
-    """Given the entries of each step, the courses of all slots that are not zero throughout."""
+def load_curves_of(
+    deck: Deck, keyword: str, steps: Sequence[DeckStep], entries: Sequence[list[Entry]]
+) -> Iterator[LoadCurve]:
+    """Given the entries of each step, the load curves of all slots that are not zero throughout."""
     every = [entry for some in entries for entry in some if entry.values.any()]
     if not every:
         return
@@ -66,15 +68,15 @@ def courses_of(deck: Deck, keyword: str, steps: Sequence[DeckStep], entries: Seq
     groups, first = list(_proportional(magnitudes)), np.zeros(len(slots), dtype=int)
     for index, entry in reversed(list(enumerate(every))):
         first[timeline.locate(entry)[0]] = index
-    # Loads add up, so each term can be a course of its own. An unknown has to follow a single one.
+    # Loads add up, so each term can be a load curve of its own. A prescribed unknown has to follow a single one.
     if keyword != "boundary" and len(groups) > len(magnitudes):
         for term, row in enumerate(magnitudes):
             if row[lead := np.abs(row).argmax()]:
-                yield Course(every[first[lead]], curves[:, [term]] @ row[[lead]], slots, row / row[lead])
+                yield LoadCurve(every[first[lead]], curves[:, [term]] @ row[[lead]], slots, row / row[lead])
         return
-    for members, shares in groups:
-        lead = members[np.abs(shares).argmax()]
-        yield Course(every[first[lead]], curves @ magnitudes[:, lead], slots[members], shares)
+    for members, factors in groups:
+        lead = members[np.abs(factors).argmax()]
+        yield LoadCurve(every[first[lead]], curves @ magnitudes[:, lead], slots[members], factors)
 
 
 def _proportional(magnitudes: Float[np.ndarray, "term slot"]) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -18,7 +18,19 @@ READERS = {".msh": read_gmsh, ".msh2": read_gmsh, ".msh4": read_gmsh, ".inp": re
 
 
 def read_mesh(path: str | Path) -> Mesh:
-    """The solid cells of the file at `path` and the nodes that they use, both in the file's order."""
+    """Read a mesh, with its sets and fields.
+
+    Cells of a lower dimension become node sets and facet sets. Nodes that no solid cell uses are dropped.
+
+    Args:
+        path: A Gmsh file (.msh), an Abaqus or CalculiX deck (.inp), a .vtu file, or another format that meshio reads.
+
+    Returns:
+        The solid cells and their nodes, both in the file's order and units.
+
+    Raises:
+        InputError: If the file is missing or damaged, or has cells that are tangled or of an unsupported type.
+    """
     with located(path):
         return assemble(read_raw_mesh(Path(path)))
 

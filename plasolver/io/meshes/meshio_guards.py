@@ -1,4 +1,4 @@
-"""Calls meshio so that it cannot print, exit, loop for ever or drop cells without a word."""
+"""Calls meshio so that it cannot print, exit, loop for ever or drop cells silently."""
 
 import io
 import re

@@ -86,9 +86,9 @@ class Numbering:
         """The indices of the node labels of some cells, all of which must exist."""
         index = self.find(nodes)
         if (index < 0).any():
-            cell, corner = np.argwhere(index < 0)[0]
+            cell, position = np.argwhere(index < 0)[0]
             raise InputError(
-                f"cell {cell_labels[cell]} uses node {nodes[cell, corner]}, which is not defined. "
+                f"cell {cell_labels[cell]} uses node {nodes[cell, position]}, which is not defined. "
                 "Check that the file is complete."
             )
         return index

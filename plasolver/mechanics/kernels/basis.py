@@ -30,9 +30,9 @@ def strain_of(cells: np.ndarray, gradients: np.ndarray, displacement: np.ndarray
             for j in range(dim):
                 k, factor = component_of(i, j)
                 for q in range(points):
-                    out, slope = strain[k, q], gradients[a, j, q, first:last]
+                    out, gradient = strain[k, q], gradients[a, j, q, first:last]
                     for c in range(len(nodes)):
-                        out[c] += factor * gathered[c] * slope[c]
+                        out[c] += factor * gathered[c] * gradient[c]
     return strain
 
 
@@ -50,9 +50,9 @@ def add_force(
             for j in range(dim):
                 k, factor = component_of(i, j)
                 for q in range(points):
-                    value, slope, weight = stress[k, q], gradients[a, j, q, first:last], weights[q, first:last]
+                    value, gradient, weight = stress[k, q], gradients[a, j, q, first:last], weights[q, first:last]
                     for c in range(len(nodes)):
-                        total[c] += factor * value[c] * slope[c] * weight[c]
+                        total[c] += factor * value[c] * gradient[c] * weight[c]
             for c in range(len(nodes)):
                 force[nodes[c], i] += total[c]
 

@@ -21,7 +21,7 @@ from plasolver.networks.kernels.lanes import (
 from plasolver.networks.kernels.products import Layer
 
 NORM_EPSILON = 1e-5
-# Smaller shares would make denormal products, which are many times slower.
+# Smaller softmax outputs would give denormal products, which are many times slower.
 MIN_EXPONENT = -60.0
 # Adding this to a float32 rounds it to a whole number, and leaves the exponent field of its power in the lowest bits.
 ROUNDER = 1.5 * 2**23 + 127
@@ -88,12 +88,12 @@ def softmax2(x: np.ndarray) -> None:
 
 
 @helper
-def softmax2_backward(gradient: np.ndarray, shares: np.ndarray) -> None:
+def softmax2_backward(gradient: np.ndarray, softmax: np.ndarray) -> None:
     mean = 0.0
-    for row in range(len(shares)):
-        mean += load(shares, row) * load(gradient, row)
-    for row in range(len(shares)):
-        store(gradient, row, math.log(2) * load(shares, row) * (load(gradient, row) - mean))
+    for row in range(len(softmax)):
+        mean += load(softmax, row) * load(gradient, row)
+    for row in range(len(softmax)):
+        store(gradient, row, math.log(2) * load(softmax, row) * (load(gradient, row) - mean))
 
 
 @helper
@@ -103,7 +103,7 @@ def scale(out: np.ndarray, x: np.ndarray, factor: Lanes) -> None:
 
 
 @helper
-def _mean_and_precision(x: np.ndarray) -> tuple[Lanes, Lanes]:
+def _mean_and_inverse_std(x: np.ndarray) -> tuple[Lanes, Lanes]:
     mean, variance = 0.0, 0.0
     for row in range(len(x)):
         mean += load(x, row)
@@ -116,9 +116,9 @@ def _mean_and_precision(x: np.ndarray) -> tuple[Lanes, Lanes]:
 
 @helper
 def normalise(out: np.ndarray, norm: Layer, x: np.ndarray) -> None:
-    mean, precision = _mean_and_precision(x)
+    mean, inverse_std = _mean_and_inverse_std(x)
     for row in range(len(x)):
-        store(out, row, (load(x, row) - mean) * precision * norm[0][row] + norm[1][row])
+        store(out, row, (load(x, row) - mean) * inverse_std * norm[0][row] + norm[1][row])
 
 
 @helper
@@ -126,16 +126,16 @@ def normalise_backward(
     out: np.ndarray, sums: Layer, norm: Layer, x: np.ndarray, gradient: np.ndarray, bypass: np.ndarray
 ) -> None:
     """`bypass` is the gradient that reaches `x` along a residual connection, or is empty."""
-    mean, precision = _mean_and_precision(x)
+    mean, inverse_std = _mean_and_inverse_std(x)
     shift, stretch = 0.0, 0.0
     for row in range(len(x)):
         given = load(gradient, row)
-        along = given * (load(x, row) - mean) * precision
+        along = given * (load(x, row) - mean) * inverse_std
         sums[0][row] += total(along)
         sums[1][row] += total(given)
         shift += given * norm[0][row]
         stretch += along * norm[0][row]
-    shift, stretch = shift / len(x), stretch * precision / len(x)
+    shift, stretch = shift / len(x), stretch * inverse_std / len(x)
     for row in range(len(x)):
-        value = (load(gradient, row) * norm[0][row] - shift - (load(x, row) - mean) * stretch) * precision
+        value = (load(gradient, row) * norm[0][row] - shift - (load(x, row) - mean) * stretch) * inverse_std
         store(out, row, value + load(bypass, row) if len(bypass) else value)

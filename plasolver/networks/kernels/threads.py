@@ -1,4 +1,4 @@
-"""Running compiled kernels side by side."""
+"""Running compiled kernels in parallel."""
 
 import ctypes
 import os
@@ -12,8 +12,8 @@ import torch
 _Task = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
 
-def side_by_side(function: Callable[..., None], calls: Sequence[tuple[Any, ...]]) -> None:
-    """On torch's own threads if they can be reached. They spin while they wait, and would slow any others down."""
+def run_in_parallel(function: Callable[..., None], calls: Sequence[tuple[Any, ...]]) -> None:
+    """Use torch's OpenMP threads if possible. They busy-wait when idle, and would slow down any other threads."""
     if len(calls) == 1:
         return function(*calls[0])
     waiting, errors = iter(calls), []
@@ -22,7 +22,7 @@ def side_by_side(function: Callable[..., None], calls: Sequence[tuple[Any, ...]]
         try:
             for call in waiting:
                 function(*call)
-        except BaseException as error:  # it cannot pass through C
+        except BaseException as error:  # an exception cannot propagate through C
             errors.append(error)
 
     if team := _openmp():

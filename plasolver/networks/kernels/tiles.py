@@ -11,7 +11,7 @@ from torch import Tensor
 
 from plasolver.networks.kernels.blocks import NARROW
 from plasolver.networks.kernels.lanes import LANES, kernel
-from plasolver.networks.kernels.threads import side_by_side
+from plasolver.networks.kernels.threads import run_in_parallel
 
 Tiled = Float[Tensor, "tile channel lane"]
 MIN_TILES_FOR_A_THREAD = 8
@@ -35,11 +35,11 @@ class Tiles:
         self._shared: dict[tuple[int, ...], Tensor] = {}
 
     def empty(self, *shape: int, kept: bool = True) -> Tensor:
-        """Rows for each tile; or for none, which tells a kernel not to keep them."""
+        """An uninitialised array for each tile. Without `kept` it has no tiles, which tells a kernel not to fill it."""
         return torch.from_numpy(_aligned(len(self.owner) * kept, *shape, LANES))
 
     def shared(self, *shape: int) -> Tensor:
-        """The same memory at every call: fresh memory is slow to touch."""
+        """Like `empty`, but the buffer is reused between calls, which avoids page faults."""
         if shape not in self._shared:
             self._shared[shape] = self.empty(*shape)
         return self._shared[shape]
@@ -67,7 +67,7 @@ class Tiles:
             (count * n // threads, count * (n + 1) // threads, *given, *_workspace(scratch, sums))
             for n in range(threads)
         ]
-        side_by_side(function, calls)
+        run_in_parallel(function, calls)
         for call in calls[1:]:
             for whole, part in zip(calls[0][-1], call[-1], strict=True):
                 whole += part
@@ -95,7 +95,7 @@ def _padded(count: int, multiple: int = NARROW) -> int:
 
 
 def _aligned(*shape: int) -> np.ndarray:
-    """From NumPy, which unlike torch asks for huge pages, so that fresh memory is quick to touch."""
+    """An array aligned to a cache line. NumPy, unlike torch, asks for huge pages, which means fewer page faults."""
     memory = np.empty(math.prod(shape) * 4 + CACHE_LINE, np.uint8)
     return np.ndarray(shape, np.float32, memory, -memory.ctypes.data % CACHE_LINE)
 

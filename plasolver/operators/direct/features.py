@@ -1,4 +1,4 @@
-"""What the direct operator's network sees, and what its outputs multiply. All of it is dimensionless."""
+"""The inputs of the direct operator's network, and the fields that its outputs multiply. Inputs are dimensionless."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -82,28 +82,28 @@ class PaperInputs:
 
 @dataclass(frozen=True)
 class PaperFeatures(PaperInputs):
-    """The paper names no scaling, and learning stalls without one. This brings everything to about unit size."""
+    """The paper's inputs, scaled to about unit size. The paper gives no scaling, and learning stalls without one."""
 
     def encode(self, batch: Batch, before: RolloutState) -> Encoding:
         inputs, weights, lift, distance, _ = super().encode(batch, before)
         dim, strain = len(lift), batch.at_nodes(batch.yield_strain)
-        position, fixed, moved, traction, plastic, peeq, back = inputs.split(
+        position, fixed, prescribed, traction, plastic, peeq, backstress = inputs.split(
             [dim, 2 * dim + 4, dim, dim, 2 * dim, 1, 2 * dim]
         )
         scaled = [
             4 * position - 2,
             fixed,
-            moved / strain,
+            prescribed / strain,
             20 * traction,
             plastic / strain,
             peeq / (8 * strain),
-            40 * back,
+            40 * backstress,
         ]
         return Encoding(torch.cat(scaled), weights, lift, 4 * strain * distance)
 
 
 def nodal_surface(problem: Problem, batch: Batch) -> Float[Tensor, " node"]:
-    """The surface that each node stands for, which turns its force into a traction; inside, the body's section."""
+    """The tributary area that converts a nodal force to a traction. Interior nodes get the body's cross-section."""
     mesh = problem.mesh
     areas = problem.thickness * torch.from_numpy(lumped_surface(mesh))
     return torch.where(areas > 0, areas, batch.volume / batch.extent)

@@ -1,7 +1,7 @@
 """Green's preconditioner: a fixed filter that approximates the displacement that nodal forces cause.
 
 It is the Green's function of a uniform elastic box with sliding walls, the mesh's bounding box, cut off after a few
-Fourier modes. It knows no hole, support or material, solves no system, and costs the same for every node. It reads
+Fourier modes. It ignores holes, supports and materials, solves no system, and costs the same for every node. It reads
 forces in weak form, so it gives nearly the same field on every mesh of a body.
 """
 
@@ -39,9 +39,9 @@ def box_compliance(sides: Float[Tensor, " dim"], modes: int) -> Float[Tensor, "b
     square = vector.square().sum(0).clamp(min=1)
     taper = torch.cos(math.pi / 2 * (radius / modes**2).clamp(max=1)).square()
     compliance = torch.eye(len(sides))[..., None] - LONGITUDINAL_FRACTION * vector[:, None] * vector / square
-    whole = compliance * taper * 2 ** (orders > 0).sum(0) / (sides.prod() * square)
+    tapered = compliance * taper * 2 ** (orders > 0).sum(0) / (sides.prod() * square)
     long = torch.exp(-radius / (modes / 5) ** 2)
-    return torch.stack([long * whole, (1 - long) * whole])
+    return torch.stack([long * tapered, (1 - long) * tapered])
 
 
 class GreenPreconditioner:

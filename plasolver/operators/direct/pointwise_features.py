@@ -1,4 +1,4 @@
-"""The paper's inputs, with the load and the nearest free surface shown to every node. None knows of equilibrium.
+"""The paper's inputs, plus the load and the nearest free surface at every node. No input depends on the residual.
 
 In the paper's own inputs only the supported nodes see the load, and attention must first learn to carry it inwards.
 """
@@ -15,8 +15,8 @@ from plasolver.operators.direct.lift import distance_to_free_surface
 
 # The peak of the distance function between two opposite supports, so that outputs have the same size without it.
 PEAK_DISTANCE = 0.25
-# The depth, over the extent, at which a free surface has distance_function from the inputs.
-LAYER = 0.15
+# The decay length, as a fraction of the extent, of the input that marks a free surface.
+SURFACE_LAYER = 0.15
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,9 @@ class PointwiseFeatures(PaperInputs):
 
     def prepare(self, problem: Problem, batch: Batch) -> dict[str, Tensor]:
         static, basis = super().prepare(problem, batch), batch.body.basis
-        nearness = torch.exp(-torch.from_numpy(distance_to_free_surface(problem)) / LAYER)
-        slope = basis.project_to_nodes(basis.gradient(nearness[:, None].expand(-1, basis.dim))[0]) / static["area"]
-        surface = 3 * torch.cat([nearness[None], LAYER * batch.extent * slope])
+        proximity = torch.exp(-torch.from_numpy(distance_to_free_surface(problem)) / SURFACE_LAYER)
+        slope = basis.project_to_nodes(basis.gradient(proximity[:, None].expand(-1, basis.dim))[0]) / static["area"]
+        surface = 3 * torch.cat([proximity[None], SURFACE_LAYER * batch.extent * slope])
         return static | {"inputs": torch.cat([static["inputs"], surface])}
 
     def encode(self, batch: Batch, before: RolloutState) -> Encoding:

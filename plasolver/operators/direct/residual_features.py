@@ -57,21 +57,23 @@ class ResidualFeatures:
         return static | {"inputs": _constant_inputs(problem, batch, static, position, area).float()}
 
     def encode(self, batch: Batch, before: RolloutState) -> Encoding:
-        static, index, last, fixed = batch.static, before.steps_done, before.step, batch.cached(_Constants.of)
+        static, index, last, constants = batch.static, before.steps_done, before.step, batch.cached(_Constants.of)
         base = extrapolated(batch, before).T + batch.combine(static["lift"], static["remainder"][index])
         predictor, external = batch.evaluate(base.T.contiguous(), last.state), batch.external_force(index)
         last_external = batch.external_force(index - 1) if index else last.force
-        residuals = torch.stack([last_external - last.force, external - predictor.force]).mT * fixed.compliance
-        fields = fixed.green(residuals)
-        corrected = batch.evaluate(torch.addcmul(base, fixed.distance, fields[2:].sum(0)).T.contiguous(), last.state)
-        fields = torch.cat([fields, fixed.green((external - corrected.force).T[None] * fixed.compliance)])
+        residuals = torch.stack([last_external - last.force, external - predictor.force]).mT * constants.compliance
+        fields = constants.green(residuals)
+        corrected = batch.evaluate(
+            torch.addcmul(base, constants.distance, fields[2:].sum(0)).T.contiguous(), last.state
+        )
+        fields = torch.cat([fields, constants.green((external - corrected.force).T[None] * constants.compliance)])
 
         # Sizes are relative to the step's own, so that the number of steps in a path does not matter.
-        loads = (static["loads"] * fixed.increments[index, :, :, None]).sum(1)
-        imbalance = batch.sum_nodes(fields.square().sum((0, 1)) * fixed.imbalance_weights)
+        loads = (static["loads"] * constants.increments[index, :, :, None]).sum(1)
+        imbalance = batch.sum_nodes(fields.square().sum((0, 1)) * constants.imbalance_weights)
         size = (loads[1].square().sum(0) + imbalance).sqrt().clamp(min=1e-9)
         peeqs = (last.state["peeq"][None], predictor.state["peeq"][None])
-        means = batch.mean(torch.cat([last.state["plastic_strain"], predictor.stress, *peeqs])) * fixed.mean_scales
+        means = batch.mean(torch.cat([last.state["plastic_strain"], predictor.stress, *peeqs])) * constants.mean_scales
         summary = [
             torch.log1p(means[-2]),
             2 * (means[-1] - means[-2]) / size,
@@ -81,17 +83,17 @@ class ResidualFeatures:
         scalars = torch.cat([(loads / size).flatten(0, 1), means[:-2], *(row[None] for row in summary)])
 
         carried = base - last.displacement.T - batch.combine(static["lift"], static["increments"][index])
-        shown = torch.cat([fields, carried[None]]) * fixed.input_scales / batch.at_nodes(size)
+        scaled = torch.cat([fields, carried[None]]) * constants.input_scales / batch.at_nodes(size)
         inputs = [
             static["inputs"],
             batch.at_nodes(scalars.to(static["inputs"])),
-            _asinh(shown.flatten(0, 1).to(static["inputs"])),
+            _asinh(scaled.flatten(0, 1).to(static["inputs"])),
         ]
         multipliers = [
-            batch.at_nodes(loads[0])[:, None] * fixed.load_scale,
-            fields * fixed.field_scale,
+            batch.at_nodes(loads[0])[:, None] * constants.load_scale,
+            fields * constants.field_scale,
             0.3 * carried[None],
-            residuals[1:] * fixed.jacobi_scale,
+            residuals[1:] * constants.jacobi_scale,
         ]
         return Encoding(torch.cat(inputs), static["weights"], base, torch.cat(multipliers), predictor)
 
@@ -117,7 +119,7 @@ class _Constants(NamedTuple):
             torch.stack([batch.extent, strain, static["section"] * batch.shear, batch.sum_nodes(static["weights"])])
         )
         distance, one = static["distance"] * extent, torch.ones_like(strain)
-        shown = [
+        scaled = [
             (8 / nodal_strain).expand(FIELDS, *distance.shape),
             1 / ((2 * distance + 1e-6 * extent) * nodal_strain)[None],
         ]
@@ -128,7 +130,7 @@ class _Constants(NamedTuple):
             increments=torch.stack([static["remainder"], static["increments"]], 1),
             imbalance_weights=4 * static["weights"] / (weights * nodal_strain**2),
             mean_scales=torch.stack([one / 2] * components + [1 / (8 * batch.shear)] * components + [one] * 2) / strain,
-            input_scales=torch.cat(shown),
+            input_scales=torch.cat(scaled),
             load_scale=0.3 * nodal_strain * distance,
             field_scale=4 * distance,
             jacobi_scale=stiffness / static["diagonal"],

@@ -1,4 +1,4 @@
-"""Linear maps that know their own adjoints, so that differentiating through them stores nothing."""
+"""Linear maps with explicit adjoints, so that autograd stores no intermediate values for them."""
 
 from collections.abc import Callable
 from typing import Any

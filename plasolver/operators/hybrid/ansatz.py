@@ -40,18 +40,18 @@ class Hybrid:
         batch = Batch.of(problem)
         support_forces = torch.stack([batch.body.elastic_force(unit.T).T for unit in batch.prescribed])
         # Loads compare as rough strains: a support's mean displacement over the extent, a force over the stiffness.
-        moved = batch.prescribed.flatten(1) / (batch.extent * (~batch.free).sum().sqrt())
-        pushed = (
+        from_supports = batch.prescribed.flatten(1) / (batch.extent * (~batch.free).sum().sqrt())
+        from_forces = (
             batch.forces.flatten(1) * batch.forces.any(0).sum().sqrt() * batch.extent / (batch.shear * batch.volume)
         )
-        plan = plan_extrapolation(batch, moved @ moved.T + pushed @ pushed.T)
+        plan = plan_extrapolation(batch, from_supports @ from_supports.T + from_forces @ from_forces.T)
         return replace(batch, static={**plan, "support_forces": support_forces, **features.prepare(problem, batch)})
 
     def predict(self, network: Network | None, batch: Batch, before: RolloutState) -> Prediction:
         static, index, state = batch.static, before.steps_done, before.step.state
         external, prescribed = batch.external_force(index), batch.combine(batch.prescribed, batch.factors[index]).T
         guess = batch.evaluate(extrapolated(batch, before), state)
-        # One iteration answers both the guess's residual, and the remainder of the supports' motion.
+        # One iteration corrects for both the guess's residual and the rest of the prescribed displacement.
         support_force = batch.combine(static["support_forces"], static["remainder"][index]).T
         change = _solve(batch, external - guess.force - support_force)
         displacement = torch.where(batch.free, guess.displacement + change, prescribed).contiguous()

@@ -3,7 +3,7 @@
 Three deviatoric tensors describe the last iteration at a point. The defect is the plastic flow that it did not expect,
 and its force is the residual. The other two are its change of strain, and the eigenstrain that it was loaded with. The
 network sees their invariants, and its outputs scale them. So the result is the same in any units and at any position,
-and it turns with the body.
+and it rotates with the body.
 """
 
 import torch
@@ -25,7 +25,7 @@ NEGLIGIBLE = 1e-7
 class Correction:
     """The iterations of one step call `observe` and `force` in turn. Gradients pass through the three tensors only.
 
-    It reads the flow off the stress and state as if they came from a radial return, so it serves any law.
+    It infers the flow from the stress and state as if they came from a radial return, so it works for any law.
     """
 
     def __init__(self, batch: Batch, state: State, guess: Step) -> None:
@@ -38,7 +38,7 @@ class Correction:
         properties, mean = self.body.properties, self.body.basis.cell_mean
         self.displacement, last_strain, self.strain = displacement.detach(), self.strain, self._strain(displacement)
         self.stress, self.after = self.body.material.update(self.strain.detach(), self.state)
-        trial_mises = self._read_flow()
+        trial_mises = self._infer_flow()
         self.plastic = with_adjoint(lambda _: self.after["plastic_strain"], self._flow_derivative(), self.strain)
         self.tensors = torch.stack([self.plastic - self.assumed, deviator(self.strain - last_strain), self.eigenstrain])
         self.projections = (self.tensors * self.direction).sum(1)
@@ -65,17 +65,17 @@ class Correction:
 
     @property
     def step(self) -> Step:
-        """The one that was last observed."""
+        """The step that was last observed."""
         return Step(self.displacement, self.body.basis.internal_force(self.stress), self.stress, self.after)
 
     @property
     def squared_strain(self) -> Float[Tensor, " problem"]:
-        """The last defect times the yield strain. A loss over this weighs hard steps most, and easy ones still."""
+        """The last defect times the yield strain. Dividing the loss by this favours hard steps, but keeps easy ones."""
         batch = self.batch
         defect = batch.sum_cells(self.defect * self.body.basis.weights.sum(0)) / batch.volume
         return batch.yield_strain * (defect + NEGLIGIBLE * batch.yield_strain**2).sqrt()
 
-    def _read_flow(self) -> Tensor:
+    def _infer_flow(self) -> Tensor:
         """Set the direction of flow and the tangent's coefficients, and return the trial Mises stress."""
         properties, peeq = self.body.properties, self.after["peeq"]
         relative, multiplier = (
@@ -100,6 +100,6 @@ class Correction:
         return self.body.strain(displacement.detach(), self.state) + (following - following.detach())
 
     def _flow_derivative(self) -> Map:
-        """That of the plastic strain with respect to the strain. It is its own adjoint."""
+        """The derivative of the plastic strain with respect to the strain. It is self-adjoint."""
         transverse, extra, direction = self.transverse, self.normal - self.transverse, self.direction
         return lambda strain: transverse * deviator(strain) + extra * contract(direction, strain) * direction

@@ -28,25 +28,33 @@ from plasolver.solvers.linear.lapack import (
     sgemv,
 )
 
+# A solve that asks for no better relative residual than this may use the factor's float32 copy.
 ROUGH = 1e-2
-# With a smaller pivot than this, relative to the diagonal, float32 is too rough even for a preconditioner.
+# With a smaller pivot than this, relative to the diagonal, float32 is too inaccurate even for a preconditioner.
 MIN_ROUGH_PIVOT = 1e-5
 MIN_THREADED_OPERATIONS = 2e10
 
 
 class Structure:
-    """What the factors of all matrices of one `pattern` share. Its prescribed unknowns take no part."""
+    """The symbolic factorisation, shared by all matrices of one `pattern`. Prescribed unknowns are left out."""
 
     def __init__(self, fronts: Fronts, free: Bool[np.ndarray, "node dim"], pattern: csc_array) -> None:
         kept = free[fronts.order]
         self.order = (fronts.order[:, None] * free.shape[1] + np.arange(free.shape[1]))[kept]
         before = np.r_[0, np.cumsum(kept.sum(1))]
-        rims = (before[fronts.rims, None] + np.cumsum(kept, 1)[fronts.rims] - 1)[kept[fronts.rims]]
-        starts = np.r_[0, np.cumsum(np.diff(before)[fronts.rims])][fronts.starts]
-        own, rim = np.diff(before[fronts.firsts]), np.diff(starts)
-        self.layout = (before[fronts.firsts], starts, rims.astype(np.uint32), np.r_[0, np.cumsum(own * (own + rim))])
-        self.halved, self.pattern, self.entries = fronts.halved, pattern, int(self.layout[3][-1])
-        self.operations = float(own @ (own**2 / 1.5 + 2.0 * own * rim + rim**2))
+        boundaries = (before[fronts.boundaries, None] + np.cumsum(kept, 1)[fronts.boundaries] - 1)[
+            kept[fronts.boundaries]
+        ]
+        starts = np.r_[0, np.cumsum(np.diff(before)[fronts.boundaries])][fronts.starts]
+        own, boundary = np.diff(before[fronts.firsts]), np.diff(starts)
+        self.layout = (
+            before[fronts.firsts],
+            starts,
+            boundaries.astype(np.uint32),
+            np.r_[0, np.cumsum(own * (own + boundary))],
+        )
+        self.has_children, self.pattern, self.entries = fronts.has_children, pattern, int(self.layout[3][-1])
+        self.operations = float(own @ (own**2 / 1.5 + 2.0 * own * boundary + boundary**2))
 
     @cached_property
     def slots(self) -> np.ndarray:
@@ -57,13 +65,13 @@ class Structure:
 
 
 class Cholesky:
-    """Of the matrix whose lower triangle is `lower`. `smallest_pivot` is zero if that is not positive definite."""
+    """The factor of the matrix with the lower triangle `lower`. `smallest_pivot` is zero unless positive definite."""
 
     def __init__(self, structure: Structure, lower: csc_array) -> None:
         self._structure, self._panels = structure, np.zeros(structure.entries + 1)
         self._panels[structure.slots] = lower.data
         with blas_threads(torch.get_num_threads() if structure.operations > MIN_THREADED_OPERATIONS else 1):
-            pivots = _factorise(structure.layout, structure.halved, self._panels)
+            pivots = _factorise(structure.layout, structure.has_children, self._panels)
         self.smallest_pivot = float((pivots / lower.data[lower.indptr[structure.order]]).min(initial=1))
 
     @cached_property
@@ -71,7 +79,7 @@ class Cholesky:
         return self._panels.astype(np.float32)
 
     def solve(self, force: Float[np.ndarray, " unknown"], accuracy: float = 0.0) -> Float[np.ndarray, " unknown"]:
-        """Its time is that of reading the panels, so where a rough answer will do, it reads a copy in float32."""
+        """Memory bandwidth limits the speed, so a float32 copy of the factor is used if `accuracy` allows."""
         is_rough = accuracy >= ROUGH and self.smallest_pivot > MIN_ROUGH_PIVOT
         result = force.copy()
         with blas_threads(1):
@@ -83,7 +91,7 @@ class Cholesky:
 
 @compiled
 def _slots(layout: tuple, places: np.ndarray, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    firsts, starts, rims, offsets = layout
+    firsts, starts, boundaries, offsets = layout
     slots, front_of = np.full(len(rows), offsets[-1]), np.empty(firsts[-1], np.int64)
     for front in range(len(firsts) - 1):
         front_of[firsts[front] : firsts[front + 1]] = front
@@ -91,26 +99,30 @@ def _slots(layout: tuple, places: np.ndarray, columns: np.ndarray, rows: np.ndar
         for entry in range(columns[column], columns[column + 1] if places[column] >= 0 else 0):
             j, i = min(places[column], places[rows[entry]]), max(places[column], places[rows[entry]])
             front = front_of[j]
-            first, own, rim = firsts[front], firsts[front + 1] - firsts[front], rims[starts[front] : starts[front + 1]]
-            row = i - first if i - first < own else own + np.searchsorted(rim, i)
-            slots[entry] = offsets[front] + (j - first) * (own + len(rim)) + row
+            first, own, boundary = (
+                firsts[front],
+                firsts[front + 1] - firsts[front],
+                boundaries[starts[front] : starts[front + 1]],
+            )
+            row = i - first if i - first < own else own + np.searchsorted(boundary, i)
+            slots[entry] = offsets[front] + (j - first) * (own + len(boundary)) + row
     return slots
 
 
 @compiled
-def _factorise(layout: tuple, halved: np.ndarray, panels: np.ndarray) -> np.ndarray:
-    """In place. Returns the pivots. Each front leaves an update of its rim on a stack, for the part around it."""
-    firsts, starts, rims, offsets = layout
+def _factorise(layout: tuple, has_children: np.ndarray, panels: np.ndarray) -> np.ndarray:
+    """Factorise in place, and return the pivots. Each front pushes its update matrix on a stack, for its parent."""
+    firsts, starts, boundaries, offsets = layout
     pivots, row_of, failed = np.zeros(firsts[-1]), np.empty(firsts[-1], np.uint64), np.zeros(1, np.int32)
-    stack = [(rims[:0], pivots[:0])]
-    for front in range(len(halved)):
-        first, rim = firsts[front], rims[starts[front] : starts[front + 1]]
-        own, rest, panel = firsts[front + 1] - first, len(rim), panels[offsets[front] : offsets[front + 1]]
-        size, halves = own + rest, [stack.pop() for _ in range(2 * halved[front])]
+    stack = [(boundaries[:0], pivots[:0])]
+    for front in range(len(has_children)):
+        first, boundary = firsts[front], boundaries[starts[front] : starts[front + 1]]
+        own, rest, panel = firsts[front + 1] - first, len(boundary), panels[offsets[front] : offsets[front + 1]]
+        size, children = own + rest, [stack.pop() for _ in range(2 * has_children[front])]
         for row in range(size):
-            row_of[first + row if row < own else rim[row - own]] = row
-        for half in halves:
-            _add_columns(panel, 0, own, size, row_of, *half)
+            row_of[first + row if row < own else boundary[row - own]] = row
+        for child in children:
+            _add_columns(panel, 0, own, size, row_of, *child)
         update = np.empty(rest * rest) if own else np.zeros(rest * rest)
         if own:
             dpotrf((LOWER, own, panel, size, failed))
@@ -123,18 +135,18 @@ def _factorise(layout: tuple, halved: np.ndarray, panels: np.ndarray) -> np.ndar
             dtrmm((RIGHT, LOWER, TRANSPOSED, PLAIN, rest, own, -1.0, panel, size, panel[own:], size))
             dsyrk((LOWER, PLAIN, rest, own, -1.0, panel[own:], size, 0.0, update, rest))
             dtrmm((RIGHT, LOWER, PLAIN, PLAIN, rest, own, 1.0, panel, size, panel[own:], size))
-        for half in halves:
-            _add_columns(update, own, size, rest, row_of, *half)
-        stack.append((rim, update))
+        for child in children:
+            _add_columns(update, own, size, rest, row_of, *child)
+        stack.append((boundary, update))
     return pivots
 
 
 @compiled
 def _add_columns(
-    out: np.ndarray, low: int, high: int, height: int, row_of: np.ndarray, rim: np.ndarray, update: np.ndarray
+    out: np.ndarray, low: int, high: int, height: int, row_of: np.ndarray, boundary: np.ndarray, update: np.ndarray
 ) -> None:
-    """Add the lower triangle of a half's `update` to the front's columns `low` to `high`, which `out` holds."""
-    rows, count = row_of[rim], np.uint64(len(rim))
+    """Add the lower triangle of a child's `update` to the front's columns `low` to `high`, which `out` holds."""
+    rows, count = row_of[boundary], np.uint64(len(boundary))
     for j in range(count):
         if low <= rows[j] < high:
             target, source = np.uint64((np.int64(rows[j]) - low) * height - low), np.uint64(j) * count
@@ -145,39 +157,39 @@ def _add_columns(
 @compiled
 def _substitute(layout: tuple, order: np.ndarray, panels: np.ndarray, vector: np.ndarray) -> None:
     """Forward and back, in place, in the precision of `panels`."""
-    firsts, starts, rims, offsets = layout
+    firsts, starts, boundaries, offsets = layout
     scale, (x, work) = 1e-300, (np.empty(len(order), panels.dtype), np.empty(len(order), panels.dtype))
     for value in vector:
         scale = max(scale, abs(value))
     for place, unknown in enumerate(order):
         x[place] = vector[unknown] / scale
     for front in range(len(firsts) - 1):
-        own, rim = x[firsts[front] : firsts[front + 1]], rims[starts[front] : starts[front + 1]]
+        own, boundary = x[firsts[front] : firsts[front + 1]], boundaries[starts[front] : starts[front + 1]]
         if len(own):
             _fetch(panels, offsets, min(front + 1, len(firsts) - 2))
-            _multiply(PLAIN, len(own) + len(rim), len(own), panels[offsets[front] :], own, work)
+            _multiply(PLAIN, len(own) + len(boundary), len(own), panels[offsets[front] :], own, work)
             for row in range(len(own)):
                 own[row] = work[row]
             below = work[len(own) :]
-            for row in range(len(rim)):
-                x[rim[row]] += below[row]
+            for row in range(len(boundary)):
+                x[boundary[row]] += below[row]
     for front in range(len(firsts) - 2, -1, -1):
-        own, rim = x[firsts[front] : firsts[front + 1]], rims[starts[front] : starts[front + 1]]
+        own, boundary = x[firsts[front] : firsts[front + 1]], boundaries[starts[front] : starts[front + 1]]
         if len(own):
             for row in range(len(own)):
                 work[row] = own[row]
             below = work[len(own) :]
-            for row in range(len(rim)):
-                below[row] = x[rim[row]]
+            for row in range(len(boundary)):
+                below[row] = x[boundary[row]]
             _fetch(panels, offsets, max(front - 1, 0))
-            _multiply(TRANSPOSED, len(own) + len(rim), len(own), panels[offsets[front] :], work, own)
+            _multiply(TRANSPOSED, len(own) + len(boundary), len(own), panels[offsets[front] :], work, own)
     for place, unknown in enumerate(order):
         vector[unknown] = x[place] * scale
 
 
 @compiled
 def _fetch(panels: np.ndarray, offsets: np.ndarray, front: int) -> None:
-    """Most panels are too short for the processor to see by itself that they are read through."""
+    """Prefetch the start of a panel. Most panels are too short to trigger the hardware's own prefetcher."""
     for entry in range(offsets[front], min(offsets[front] + 1024, offsets[front + 1]), 64 // panels.itemsize):
         prefetch(panels, entry)
 

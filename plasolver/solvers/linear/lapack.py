@@ -15,7 +15,7 @@ LOWER, RIGHT, PLAIN, TRANSPOSED = map(ord, "LRNT")
 
 
 def blas_threads(count: int) -> AbstractContextManager[object]:
-    """Threads that have too little to do spin while they wait, and take the cores from everything else."""
+    """Limit BLAS to `count` threads. Idle threads busy-wait, which takes the cores from other work."""
     return _libraries().limit(limits=count)
 
 

@@ -11,7 +11,7 @@ MAX_ITERATIONS = 2000
 
 
 class Multigrid:
-    """Smoothed aggregation, which is told the body's rigid motions. It stands in for a `Factor`."""
+    """Smoothed aggregation, with the rigid motions as its near null space. It has the interface of a `Factor`."""
 
     smallest_pivot = 1.0
 
@@ -22,7 +22,7 @@ class Multigrid:
 
         dim, motions = points.shape[1], rigid_motions(points).reshape(points.size, -1)
         matrix = (lower + tril(lower, -1).T).tobsr((dim, dim))
-        # Local weights spare the estimate of a spectral radius, which starts from a random vector.
+        # Local weighting needs no estimate of the spectral radius, which would start from a random vector.
         self._hierarchy = pyamg.smoothed_aggregation_solver(
             matrix, motions * ~fixed[:, None], smooth=("jacobi", {"weighting": "local"}), max_coarse=300
         )

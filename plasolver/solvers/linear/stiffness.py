@@ -70,7 +70,7 @@ class Factor(Protocol):
         """Relative to the matrix's diagonal."""
 
     def solve(self, force: Vector, accuracy: float = ...) -> Vector:
-        """`accuracy` is the relative residual that will do."""
+        """`accuracy` is the relative residual that is required."""
 
 
 def _lower_pattern(unknowns: np.ndarray, size: int) -> csc_array:

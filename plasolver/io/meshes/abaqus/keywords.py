@@ -126,7 +126,7 @@ class _Files:
 
 
 def _split(text: str, included: Path | None) -> Iterator[Card | Data]:
-    """Keyword lines and the stretches between them, without comments. It jumps from star to star, not line to line."""
+    """Keyword lines and the stretches between them, without comments. It searches for each `*`, for speed."""
     done, line, at = 0, 1, 0
     while (star := text.find("*", at)) >= 0:
         start, at = text.rfind("\n", 0, star) + 1, _line_end(text, star)

@@ -81,7 +81,7 @@ def set_labels(data: Data) -> Int[np.ndarray, " label"]:
 
 
 def placed(points: Float[np.ndarray, "node 3"], instance: Card) -> Float[np.ndarray, "node 3"]:
-    """`points` moved by the first data line of `instance`, and then turned about the axis of the second."""
+    """`points` moved by the first data line of `instance`, and then rotated about the axis of the second."""
     rows = [_reals(place, fields) for place, fields in instance.rows()]
     if len(rows) == 1 and len(rows[0]) == 7:
         rows.insert(0, [])
@@ -90,11 +90,11 @@ def placed(points: Float[np.ndarray, "node 3"], instance: Card) -> Float[np.ndar
     for shift in rows[:1]:
         points = points + [*shift, 0, 0, 0][:3]
     for *ends, degrees in rows[1:]:
-        points = _turned(points, np.array(ends[:3]), np.array(ends[3:]), np.radians(degrees))
+        points = _rotated(points, np.array(ends[:3]), np.array(ends[3:]), np.radians(degrees))
     return points
 
 
-def _turned(points: np.ndarray, start: np.ndarray, end: np.ndarray, angle: float) -> np.ndarray:
+def _rotated(points: np.ndarray, start: np.ndarray, end: np.ndarray, angle: float) -> np.ndarray:
     """Rodrigues's formula."""
     if not angle:
         return points

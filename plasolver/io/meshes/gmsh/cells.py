@@ -118,9 +118,9 @@ def _binary_blocks(values: np.ndarray, total: int) -> list[Block]:
 def _repeats(values: np.ndarray, stride: int) -> int:
     """How often the first header recurs in a row. Gmsh gives each cell its own, which is too many for a loop."""
     headers = values[: len(values) // stride * stride].reshape(-1, stride)[:, :3]
-    reach = 16
-    while (same := (headers[:reach] == headers[0]).all(1)).all() and reach < len(headers):
-        reach *= 16
+    window = 16
+    while (same := (headers[:window] == headers[0]).all(1)).all() and window < len(headers):
+        window *= 16
     return len(same) if same.all() else int(same.argmin())
 
 

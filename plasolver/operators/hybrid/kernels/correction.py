@@ -22,7 +22,7 @@ TRANSVERSE, NORMAL, ONSET = range(3, 6)  # after the three tensors' parts along 
 
 
 class CompiledCorrection:
-    """It reads the flow off the stress and state of `batch.evaluate`, so it repeats no return map."""
+    """It infers the flow from the stress and state of `batch.evaluate`, so it needs no return map of its own."""
 
     squared_strain = None
 
@@ -80,10 +80,10 @@ def _observe(
             mean, compliance = (stress[0, q, c] + stress[1, q, c] + stress[2, q, c]) / 3, 0.5 / G
             norm = dd = mm = ll = dm = dl = ml = nd = nm = nl = 1e-70
             for k in range(components):
-                deviatoric, flowed = stress[k, q, c] - mean * (k < 3), plastic[k, q, c]
-                n, strain = deviatoric - (2 / 3) * C[q, c] * flowed, deviatoric * compliance + flowed
+                deviatoric, plastic_strain = stress[k, q, c] - mean * (k < 3), plastic[k, q, c]
+                n, strain = deviatoric - (2 / 3) * C[q, c] * plastic_strain, deviatoric * compliance + plastic_strain
                 d, m, load = (
-                    flowed - tensors[c, q, k, ASSUMED],
+                    plastic_strain - tensors[c, q, k, ASSUMED],
                     strain - tensors[c, q, k, STRAIN],
                     tensors[c, q, k, EIGENSTRAIN],
                 )
@@ -153,10 +153,10 @@ def _load(
                 )
                 n = scalars[c, q, NORMAL] * projected + 0.3 * gates[c, 9] * scalars[c, q, ONSET]
                 d, m = 1 + 0.5 * gates[c, 0] + gates[c, 3] * transverse, 0.5 * gates[c, 1] + gates[c, 4] * transverse
-                again = 0.5 * gates[c, 2] + gates[c, 5] * transverse
+                e = 0.5 * gates[c, 2] + gates[c, 5] * transverse
                 for k in range(components):
                     load = d * tensors[c, q, k, DEFECT] + m * tensors[c, q, k, CHANGE]
-                    load += again * tensors[c, q, k, EIGENSTRAIN] + n * tensors[c, q, k, DIRECTION]
+                    load += e * tensors[c, q, k, EIGENSTRAIN] + n * tensors[c, q, k, DIRECTION]
                     tensors[c, q, k, EIGENSTRAIN], stress[k, q, c - first] = load, 2 * G * load
                     tensors[c, q, k, ASSUMED] += load
                 for k in range(2 if plane_stress[c] else 0):
