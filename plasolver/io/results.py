@@ -18,7 +18,7 @@ import zarr
 from plasolver.errors import InputError, listing
 from plasolver.io.atomic import atomic
 from plasolver.io.result_writer import FORMAT, VERSION
-from plasolver.io.versions import check_version
+from plasolver.io.versions import check_version, read_attributes
 from plasolver.mechanics.reactions import reaction_curves
 from plasolver.mechanics.solution import FIELDS, STATE, Solution
 
@@ -39,7 +39,7 @@ def check_destination(folder: Path) -> None:
     if not folder.exists():
         return
     others = [path.name for path in folder.iterdir() if not path.name.startswith(SCRATCH_PREFIX)]
-    if _attributes(folder / "result.zarr").get("format") == FORMAT:
+    if read_attributes(folder / "result.zarr").get("format") == FORMAT:
         others = [name for name in others if name not in ENTRIES]
         others += [f"fields/{p.name}" for p in folder.glob("fields/*") if not re.fullmatch(r"step_\d+\.vtu", p.name)]
     if others:
@@ -69,7 +69,7 @@ def result_folder(folder: Path) -> Iterator[Path]:
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:
-    attributes = _attributes(path)
+    attributes = read_attributes(path)
     if attributes.get("format") != FORMAT:
         raise InputError(f"{path}: not a Plasolver result, or its zarr.json is damaged.")
     check_version(path, "result", attributes.get("version"), VERSION)
@@ -97,10 +97,3 @@ def _write_reactions(solution: Solution, path: Path) -> None:
         # A leading apostrophe keeps a spreadsheet from running a name as a formula.
         writer.writerow(["step", *(re.sub(r"^(?=\s*[=+\-@])", "'", curve.name) for curve in curves)])
         writer.writerows([row + 1, *(float(c.force[row]) for c in curves)] for row in range(len(solution.force)))
-
-
-def _attributes(path: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads((path / "zarr.json").read_bytes())["attributes"])
-    except (OSError, ValueError, KeyError, TypeError):
-        return {}

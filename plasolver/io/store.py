@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from plasolver.errors import InputError
 from plasolver.io.atomic import atomic
 from plasolver.io.schema import decode, encode
 from plasolver.io.store_block import read_metadata, read_record, write_block
-from plasolver.io.versions import check_version
+from plasolver.io.versions import check_version, read_attributes
 from plasolver.mechanics.problem import Problem
 
 FORMAT, VERSION = "plasolver-store", 1
@@ -54,13 +55,11 @@ class Store:
 
     @classmethod
     def open(cls, path: Path) -> "Store":
-        try:
-            attributes = json.loads((path / "zarr.json").read_bytes())["attributes"]
+        attributes = read_attributes(path)
+        with suppress(KeyError):
             if attributes["format"] == FORMAT:
                 check_version(path, "store", attributes["version"], VERSION)
                 return cls(path, attributes["settings"], attributes["counts"], attributes["block_sizes"])
-        except (OSError, KeyError, TypeError, json.JSONDecodeError, UnicodeDecodeError):
-            pass
         raise InputError(f"{path}: not a Plasolver data store, or its zarr.json is damaged.")
 
     @classmethod

@@ -8,18 +8,10 @@ import numpy as np
 from plasolver.errors import InputError
 from plasolver.io.meshes.meshio_guards import EXPORT_AGAIN, read_guarded
 from plasolver.io.meshes.raw import RawMesh, check_cell_types, named_groups, split_by_tag, stacked
+from plasolver.io.paraview import MESHIO_TYPES
 from plasolver.mechanics.elements import ELEMENTS
 
-NAMES = {
-    "triangle": "tri3",
-    "triangle6": "tri6",
-    "quad": "quad4",
-    "tetra": "tet4",
-    "tetra10": "tet10",
-    "hexahedron": "hex8",
-    "hexahedron20": "hex20",
-    "hexahedron27": "hex27",
-}
+NAMES = {theirs: ours for ours, theirs in MESHIO_TYPES.items()} | {"hexahedron27": "hex27"}
 # The cell fields in which formats keep the numbers of their groups.
 GROUP_FIELDS = ("gmsh:physical", "CellEntityIds", "medit:ref", "nastran:ref", "netgen:index", "su2:tag")
 
