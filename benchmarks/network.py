@@ -9,6 +9,7 @@ from benchmarks.problems import plate, solve, warm_up
 from benchmarks.published import PublishedTransolver
 from plasolver.networks.point_cloud import PointCloud
 from plasolver.networks.transolver import Transolver
+from plasolver.operators.model_file import make_operator
 from plasolver.operators.operator import Operator
 
 NODES, SIDE = 10_000, 2048
@@ -17,7 +18,7 @@ quiet: Callable[[Callable[[], object]], Callable[[], object]] = torch.no_grad()
 
 
 def paper_operator(features: str) -> Operator:
-    return Operator(2, {"kind": "direct", "features": features}, {"kind": "transolver", **SIZE})
+    return make_operator(2, {"kind": "direct", "features": features}, {"kind": "transolver", **SIZE})
 
 
 def paper_network(device: str) -> tuple[Transolver, PointCloud]:

@@ -15,7 +15,7 @@ from torch.utils._pytree import tree_leaves
 import plasolver
 from benchmarks.measure import show
 from plasolver.operators.batch import Batch
-from plasolver.operators.operator import Operator
+from plasolver.operators.model_file import make_operator
 from plasolver.training.data import TrainingBatch
 from plasolver.training.losses import Physics
 from plasolver.training.module import OperatorModule
@@ -44,7 +44,7 @@ def count_operations(*overrides: str) -> Counter[str]:
     settings = ("scale=paper", "data.mesh.nodes=[90,200]", *overrides)
     config, counting = load_config(settings), Counting()
     recipe = build(Recipe, config["recipe"], "recipe", ignore=("name", "features"))
-    operator = Operator(2, config["operator"], config["model"])
+    operator = make_operator(2, config["operator"], config["model"])
     problems = [plasolver.draw_problem(*settings, split="train", index=index) for index in range(recipe.batch)]
     batch = Batch.join([operator.prepare(problem).cast(torch.float32) for problem in problems]).to("meta")
     module = OperatorModule(operator, Physics(), recipe).to("meta")

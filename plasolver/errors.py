@@ -24,6 +24,8 @@ class ConvergenceError(RuntimeError):
     """
 
     solution: Any = None
+    solutions: Any = None
+    model: Any = None
 
 
 class Interrupted(Exception):

@@ -9,7 +9,7 @@ import torch
 from plasolver import Displacement, Linear, Material, Mesh, Problem, Saturating, Tabulated, Traction, draw_problem
 from plasolver.cases.parts import split_quads, with_middle_nodes
 from plasolver.mechanics.elements import HEX8, QUAD4
-from plasolver.operators.operator import Operator
+from plasolver.operators.model_file import make_operator
 
 MATERIALS = {
     "linear": Material(1000, 0.3, 10, 200, 300),
@@ -70,7 +70,9 @@ def shuffled(problem, seed=0):
 def random_operator(method, dim=2, scale=0.02):
     """Untrained, but with a last layer that is not zero, so that the network shows in the result."""
     torch.manual_seed(0)
-    operator = Operator(dim, METHODS[method], {"kind": "transolver", "layers": 1, "width": 16, "heads": 2, "slices": 4})
+    operator = make_operator(
+        dim, METHODS[method], {"kind": "transolver", "layers": 1, "width": 16, "heads": 2, "slices": 4}
+    )
     torch.nn.init.normal_(operator.network.head.weight, std=scale)
     return operator
 

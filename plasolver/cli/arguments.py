@@ -10,6 +10,7 @@ from plasolver.methods import METHODS
 from plasolver.studies import STUDIES
 
 MODEL = "a model file, a run's folder, or the name of a shipped model"
+DEVICE = "where a network runs: cpu (default), cuda, cuda:1 or mps"
 
 
 def parse(argv: Sequence[str] | None) -> Namespace:
@@ -24,6 +25,8 @@ def parse(argv: Sequence[str] | None) -> Namespace:
         return subparser
 
     _add_solve(command(commands.solve))
+    _add_reduce(command(commands.reduce))
+    _add_predict(command(commands.predict))
     command(commands.inspect).add_argument("file", type=Path, metavar="FILE")
     _add_overrides(command(commands.train))
     _add_overrides(command(commands.generate))
@@ -68,4 +71,22 @@ def _add_solve(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--tol", type=float, default=1e-8, help="the relative residual (default: %(default)s)")
     parser.add_argument("--element", choices=("standard", "bbar", "reduced"), help="in place of the problem's own")
-    parser.add_argument("--device", default="cpu", help="where a network runs: cpu (default), cuda, cuda:1 or mps")
+    parser.add_argument("--device", default="cpu", help=DEVICE)
+
+
+def _add_reduce(parser: ArgumentParser) -> None:
+    parser.add_argument("problem", type=Path, metavar="PROBLEM", help="a problem file or a deck")
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the model file to write")
+    parser.add_argument("--error", type=float, default=0.01, help="the Mises error to meet (default: %(default)s)")
+
+
+def _add_predict(parser: ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help=MODEL)
+    parser.add_argument("problems", nargs="+", type=Path, metavar="PROBLEM", help="problem files or decks")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the table")
+    parser.add_argument(
+        "--history", nargs="+", type=Path, default=[], metavar="FILE", help="tables to replace the problem's own"
+    )
+    parser.add_argument("--fields", action="store_true", help="also write each problem's results, as solve does")
+    parser.add_argument("--estimate", action="store_true", help="estimate each error, for about half a solve's time")
+    parser.add_argument("--device", default="cpu", help=DEVICE)

@@ -27,6 +27,35 @@ def solve(arguments: Namespace, out: TextIO) -> None:
     _show(arguments, out, summary_of(solution), text)
 
 
+def reduce(arguments: Namespace, out: TextIO) -> None:
+    """Build a fast model of one part, for any load history within the ranges of the problem's own."""
+    from plasolver.workflows.prediction_files import reduce_file
+
+    built = reduce_file(arguments.problem, arguments.out, arguments.error)
+    seconds, uses = built["seconds_of_a_history"], built["break_even"]
+    text = (
+        f"{arguments.out}: {built['modes']} modes and {built['points']} points, with a Mises error of "
+        f"{built['checked_error']:.2%} on histories that it was not built from.\n"
+        f"A history of 40 steps takes {1e3 * seconds['reactions']:.1f} ms for reactions and "
+        f"{1e3 * seconds['fields']:.0f} ms with all fields. The solver takes {1e3 * seconds['solver']:.0f} ms.\n"
+        f"Building took {built['seconds']:.1f} s, so it "
+        + (f"pays off after {uses} uses." if uses else "does not pay off on a part this small.")
+    )
+    _show(arguments, out, built, text)
+
+
+def predict(arguments: Namespace, out: TextIO) -> None:
+    """Answer many problems with one model, and write one table of reactions and peaks."""
+    from plasolver.workflows.prediction_files import TABLE, predict_files
+
+    names = ("model", "problems", "history", "out", "fields", "estimate", "device")
+    summaries, table = predict_files(*(getattr(arguments, name) for name in names)), arguments.out / TABLE
+    text = f"{len(summaries)} answered"
+    if errors := [summary["estimated_error"] for summary in summaries if summary["estimated_error"] is not None]:
+        text += f", with estimated Mises errors up to {max(errors):.2%}"
+    _show(arguments, out, {"table": str(table), "problems": summaries}, f"{text}. See {table}")
+
+
 def inspect(arguments: Namespace, out: TextIO) -> None:
     """Check and describe a mesh, problem, data store, model or checkpoint."""
     from plasolver.workflows.inspecting import inspect

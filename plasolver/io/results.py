@@ -1,6 +1,5 @@
 """The folder that `solve` leaves. docs/results.md specifies it."""
 
-import csv
 import json
 import os
 import re
@@ -17,6 +16,7 @@ import zarr
 
 from plasolver.errors import InputError, listing
 from plasolver.io.atomic import atomic
+from plasolver.io.csv_text import write_csv
 from plasolver.io.result_writer import FORMAT, VERSION
 from plasolver.io.versions import check_version, read_attributes
 from plasolver.mechanics.reactions import reaction_curves
@@ -92,8 +92,5 @@ def finish_folder(solution: Solution, folder: Path, report: str) -> None:
 
 def _write_reactions(solution: Solution, path: Path) -> None:
     curves = reaction_curves(solution)
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        # A leading apostrophe keeps a spreadsheet from running a name as a formula.
-        writer.writerow(["step", *(re.sub(r"^(?=\s*[=+\-@])", "'", curve.name) for curve in curves)])
-        writer.writerows([row + 1, *(float(c.force[row]) for c in curves)] for row in range(len(solution.force)))
+    rows = ([row + 1, *(float(curve.force[row]) for curve in curves)] for row in range(len(solution.force)))
+    write_csv(path, ["step", *(curve.name for curve in curves)], rows)

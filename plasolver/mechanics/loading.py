@@ -20,6 +20,7 @@ class Loading:
 
     There is a load pattern for each history column that is in use, and one for constant loads, named "".
     `support_of` is the index of the first boundary condition that prescribes an unknown, and -1 where it is free.
+    With `supports_overlap`, two supports prescribe a moving unknown, so whether they agree depends on the history.
     """
 
     patterns: tuple[str, ...]
@@ -27,10 +28,29 @@ class Loading:
     displacement: Float[np.ndarray, "pattern node dim"]
     force: Float[np.ndarray, "pattern node dim"]
     support_of: Int[np.ndarray, "node dim"]
+    supports_overlap: bool = False
 
     @property
     def fixed(self) -> Bool[np.ndarray, "node dim"]:
         return self.support_of >= 0
+
+
+def support_axes(loading: Loading) -> list[tuple[int, int]]:
+    """Each support, with each axis along which it is the first to prescribe something."""
+    return [
+        (int(own), axis) for axis, column in enumerate(loading.support_of.T) for own in np.unique(column[column >= 0])
+    ]
+
+
+def load_factors(
+    patterns: Sequence[str], history: Mapping[str, np.ndarray], substeps: int
+) -> Float[np.ndarray, "step pattern"]:
+    """Each row is reached in `substeps` equal increments. Beside a history, constants act in full at once."""
+    ones = np.ones(max(map(len, history.values()), default=1))
+    rows = np.column_stack([history[match_name(name, history) or name] if name else ones for name in patterns])
+    before = np.vstack([[name == "" and bool(history) for name in patterns], rows[:-1]])
+    fractions = np.arange(1, substeps + 1)[:, None] / substeps
+    return ((1 - fractions) * before[:, None] + fractions * rows[:, None]).reshape(-1, len(patterns))
 
 
 class LoadingBuilder:
@@ -41,7 +61,7 @@ class LoadingBuilder:
         self.columns = {"": np.ones(max(map(len, history.values()), default=1)), **history}
         self.displacement: dict[str, np.ndarray] = defaultdict(lambda: np.zeros_like(mesh.points))
         self.force: dict[str, np.ndarray] = defaultdict(lambda: np.zeros_like(mesh.points))
-        self.support_of = np.full(mesh.points.shape, -1)
+        self.support_of, self.supports_overlap = np.full(mesh.points.shape, -1), False
 
     def add(self, index: int, condition: Condition) -> None:
         with located(f"boundary[{index}]"):
@@ -73,18 +93,12 @@ class LoadingBuilder:
                 np.add.at(self.force[column][:, axis], cells, np.einsum("aqc,qc->ac", shapes, at_points))
 
     def finish(self, substeps: int) -> Loading:
-        """Each row is reached in `substeps` equal increments. With a history, constant loads act fully at once."""
         patterns = tuple(name for name in self.columns if self._is_used(name)) or ("",)
-        rows = np.column_stack([self.columns[name] for name in patterns])
-        before = np.vstack([[name == "" for name in patterns], rows[:-1]])
-        if not self.history:
-            before = 0 * before
-        fractions = np.arange(1, substeps + 1)[:, None] / substeps
-        factors = ((1 - fractions) * before[:, None] + fractions * rows[:, None]).reshape(-1, len(patterns))
+        factors = load_factors(patterns, self.history, substeps)
         displacement, force = (np.stack([part[name] for name in patterns]) for part in (self.displacement, self.force))
         if not (np.isfinite(displacement).all() and np.isfinite(force).all()):
             raise InputError("boundary: a field that a condition uses is NaN or infinite on its nodes. Mend the field.")
-        return Loading(patterns, factors, displacement, force, self.support_of)
+        return Loading(patterns, factors, displacement, force, self.support_of, self.supports_overlap)
 
     def _is_used(self, column: str) -> bool:
         return any(column in part and part[column].any() for part in (self.displacement, self.force))
@@ -105,6 +119,8 @@ class LoadingBuilder:
                 self.support_of[nodes[~already_fixed], axis] = index
 
     def _check_agreement(self, nodes: np.ndarray, axis: int, column: str, density: np.ndarray) -> None:
+        moving = [pattern[nodes, axis] for name, pattern in self.displacement.items() if name]
+        self.supports_overlap |= bool(np.any(moving) or (column and density[nodes].any()))
         new = np.outer(self.columns[column], density[nodes])
         terms = (np.outer(self.columns[name], pattern[nodes, axis]) for name, pattern in self.displacement.items())
         old = sum(terms, np.zeros_like(new))

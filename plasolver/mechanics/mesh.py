@@ -112,6 +112,11 @@ class Mesh:
         Raises:
             InputError: If a cell is tangled or flat.
         """
+        return self._oriented or self
+
+    @cached_property
+    def _oriented(self) -> "Mesh | None":
+        """None if no cell needs turning. It is kept, since every new history of a problem asks again."""
         cells, facet_sets = self.cells.copy(), {name: np.array(facets) for name, facets in self.facet_sets.items()}
         tangled = np.zeros(len(cells), dtype=bool)
         for element, index, nodes in self.blocks():
@@ -127,7 +132,7 @@ class Mesh:
                 facets[affected, 1] = renumbered[facets[affected, 1]]
         if tangled.any():
             raise InputError(f"{self.name_cells(tangled)}: tangled or flat. Correct the node order, or mesh again.")
-        return self if np.array_equal(cells, self.cells) else replace(self, cells=cells, facet_sets=facet_sets)
+        return None if np.array_equal(cells, self.cells) else replace(self, cells=cells, facet_sets=facet_sets)
 
     def name_cells(self, which: np.ndarray) -> str:
         """Name some cells for a message.

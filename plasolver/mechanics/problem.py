@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from plasolver.errors import InputError, located, suggest
 from plasolver.mechanics.basis import Basis, shape_values
 from plasolver.mechanics.body import Body
 from plasolver.mechanics.conditions import Condition, Value
-from plasolver.mechanics.loading import Loading, LoadingBuilder
+from plasolver.mechanics.loading import Loading, LoadingBuilder, load_factors
 from plasolver.mechanics.material import Material, material_field
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.restraint import check_restraint
@@ -123,6 +123,20 @@ class Problem:
             InputError: If the problem cannot be solved as it is stated.
         """
         _ = self.body, self.loading
+
+
+def same_part(first: Problem, second: Problem) -> bool:
+    """Whether they differ in their histories alone, and hold the same objects as `dataclasses.replace` leaves them."""
+    objects, values = ("mesh", "material", "boundary", "body_force"), ("analysis", "thickness", "element")
+    is_same = all(getattr(first, name) is getattr(second, name) for name in objects)
+    return is_same and all(getattr(first, name) == getattr(second, name) for name in values)
+
+
+def loading_for(problem: Problem, known: Loading) -> Loading:
+    """The loading of `problem`, from that of another problem of the same part."""
+    if known.supports_overlap or not problem.history.keys() >= set(known.patterns) - {""}:
+        _ = problem.loading  # the checks that depend on the history
+    return replace(known, factors=load_factors(known.patterns, problem.history, problem.substeps))
 
 
 def _checked_history(history: Mapping[str, Any]) -> dict[str, np.ndarray]:

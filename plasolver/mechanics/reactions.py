@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from plasolver.mechanics.loading import support_axes
+from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.selection import AXES, Where
 from plasolver.mechanics.solution import Solution
 
@@ -18,15 +20,21 @@ class Reaction(NamedTuple):
     displacement: Float[np.ndarray, " step"]
 
 
+def reaction_names(problem: Problem) -> dict[str, tuple[int, int]]:
+    """The support and axis of each reaction, in the order of `boundary`, by names such as "left Rx"."""
+    names: dict[str, tuple[int, int]] = {}
+    for support, axis in sorted(support_axes(problem.loading)):
+        name = f"{_name(problem.boundary[support].where, support)} R{AXES[axis]}"
+        names[f"boundary[{support}] R{AXES[axis]}" if name in names else name] = support, axis
+    return names
+
+
 def reaction_curves(solution: Solution) -> list[Reaction]:
-    """In the order of `boundary`, named as in "left Rx"."""
-    problem, curves = solution.problem, []
-    for support, force in solution.reactions.items():
-        name, prescribed = _name(problem.boundary[support].where, support), problem.loading.support_of == support
-        for axis in np.flatnonzero(prescribed.any(0)):
-            displacement = solution.displacement[:, prescribed[:, axis], axis].mean(1)
-            curves.append(Reaction(f"{name} R{AXES[axis]}", force[:, axis], displacement))
-    return curves
+    support_of, forces = solution.problem.loading.support_of, solution.reactions
+    return [
+        Reaction(name, forces[support][:, axis], solution.displacement[:, support_of[:, axis] == support, axis].mean(1))
+        for name, (support, axis) in reaction_names(solution.problem).items()
+    ]
 
 
 def _name(where: Where, index: int) -> str:

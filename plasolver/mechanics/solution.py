@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from plasolver.mechanics.body import Body, Step
+from plasolver.mechanics.kernels.body import fastest_evaluate
 from plasolver.mechanics.problem import Problem
 from plasolver.tensors import Nodal, mises, plain_components
 
@@ -36,7 +37,8 @@ class Summary:
         iterations: Newton or L-BFGS iterations, over all steps.
         back_substitutions: Solves with a factorised matrix.
         seconds: The time of set-up and solution, without loading the kernels and without the error estimate.
-        residual: The largest relative residual at the end of a step.
+        residual: The largest relative residual at the end of a step. None from `predict` with a modal or reduced
+            model and no estimate, since that needs the fields.
         estimated_error: The estimated relative error of the Mises stress, for the method `operator`.
         warnings: What you should know about the answer.
     """
@@ -47,7 +49,7 @@ class Summary:
     iterations: int = 0
     back_substitutions: int = 0
     seconds: float = 0.0
-    residual: float = 0.0
+    residual: float | None = 0.0
     estimated_error: float | None = None
     warnings: tuple[str, ...] = ()
 
@@ -70,6 +72,7 @@ class Solution:
         summary: How the solve went.
         state: The variables that a `Law` declares in `extra_state`, by name. A scalar has the shape (step, cell), and
             a tensor has the shape (step, cell, component).
+        support_forces: The `reactions`, from a method that has more accurate ones than the sums of `force`.
     """
 
     problem: Problem
@@ -81,6 +84,7 @@ class Solution:
     backstress_mises: Float[np.ndarray, "step cell"]
     summary: Summary = field(default_factory=Summary)
     state: dict[str, np.ndarray] = field(default_factory=dict)
+    support_forces: dict[int, np.ndarray] | None = None
 
     @classmethod
     def record(cls, problem: Problem, steps: Iterable[Step]) -> "Solution":
@@ -130,6 +134,8 @@ class Solution:
 
         An unknown that two supports prescribe counts for the first.
         """
+        if self.support_forces is not None:
+            return self.support_forces
         loading, substeps = self.problem.loading, self.problem.substeps
         factors = loading.factors[substeps - 1 :: substeps][: len(self.force)]
         totals = {}
@@ -142,15 +148,15 @@ class Solution:
 
 def replay(body: Body, displacements: Iterable[Nodal]) -> Iterator[Step]:
     """Recover the stress and state of each step from its displacement."""
-    step = body.at_rest()
+    step, evaluate = body.at_rest(), fastest_evaluate(body)
     for displacement in displacements:
-        step = body.evaluate(displacement, step.state)
+        step = evaluate(displacement, step.state)
         yield step
 
 
 def field_axes(problem: Problem) -> dict[str, dict[str, int]]:
     """For each field of a row, the names and sizes of its axes."""
-    mesh, extra = problem.mesh, problem.body.material.extra_state
+    mesh, extra = problem.mesh, {name: kind for own in problem.materials for name, kind in own.law.extra_state.items()}
     axes = {
         "nodal": {"node": len(mesh.points), "dim": mesh.dim},
         "scalar": {"cell": len(mesh.cells)},

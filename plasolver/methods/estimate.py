@@ -1,14 +1,18 @@
-"""An estimate of an operator's Mises error, from the residual of its own answer."""
+"""An estimate of an operator's error, from the residual of its own answer."""
 
 import time
 from collections.abc import Iterator
 
 import numpy as np
 
+from plasolver.errors import ConvergenceError
 from plasolver.materials.law import State
 from plasolver.mechanics.body import Step
 from plasolver.mechanics.norms import mean_relative
-from plasolver.solvers.system import Load, System
+from plasolver.solvers.convergence import ResidualTest
+from plasolver.solvers.linear.cholesky import ROUGH
+from plasolver.solvers.quasi_newton import QuasiNewton
+from plasolver.solvers.system import Iterate, Load, System, WorkCounts
 from plasolver.tensors import Nodal, mises
 
 # The estimate factorises the elastic stiffness. Past this size, that would outweigh an operator that does not.
@@ -16,41 +20,74 @@ MAX_UNKNOWNS = 500_000
 MAX_STEP_LENGTH = 30
 # The estimate over the true error, before it is divided by this: the middle of its spread on validation problems.
 EFFECTIVITY = 0.8
+# Where an iteration leaves more than this fraction of the residual's energy norm, it says little about the error.
+SLOW_CONTRACTION = 0.7
+# The step is then solved to this relative residual.
+TOLERANCE = 1e-4
 
 
 class ErrorEstimate:
     """Passes steps on, and follows them with a corrected trajectory that gets one more iteration at each step.
 
-    The corrected trajectory keeps its own state, so the difference in Mises stress includes accumulated errors.
+    The corrected trajectory keeps its own state, so its difference from the steps includes accumulated errors. Near
+    collapse one iteration achieves nothing, so there the step is solved. If it has no equilibrium, the stream ends
+    with `ConvergenceError`.
     """
 
     def __init__(self) -> None:
-        self.seconds = 0.0
-        self._norms: list[tuple[float, float]] = []
+        self.seconds, self.was_skipped = 0.0, False
+        self._norms: list[list[float]] = []
 
     def over(self, steps: Iterator[Step], system: System) -> Iterator[Step]:
-        corrected = system.body.at_rest()
-        offset = corrected.displacement
+        corrected, largest_force, solver = system.body.at_rest(), 0.0, QuasiNewton()
+        offset, cell_mean = corrected.displacement, system.body.basis.cell_mean
         for step, load in zip(steps, system.loading.factors, strict=True):
-            yield step
-            if system.is_factorised or system.loading.fixed.size <= MAX_UNKNOWNS:
-                began = time.perf_counter()
-                corrected = _corrected(system, [step.displacement + offset, step.displacement], corrected.state, load)
-                own, better = (system.body.basis.cell_mean(mises(source.stress)) for source in (step, corrected))
-                self._norms.append((float((own - better).norm()), float(better.norm())))
+            self.was_skipped = not system.is_factorised and system.loading.fixed.size > MAX_UNKNOWNS
+            if not self.was_skipped and step.force.isfinite().all():
+                began, test = time.perf_counter(), ResidualTest(system, TOLERANCE, largest_force)
+                guesses, state = [step.displacement + offset, step.displacement], corrected.state
+                iterate, contraction = _iterated(system, guesses, state, load)
+                if contraction > SLOW_CONTRACTION and not test.passes(iterate):
+                    iterate = _solved(solver, system, state, load, iterate, test)
+                corrected, largest_force = iterate.step, max(largest_force, iterate.force_norm)
+                own, better = (cell_mean(mises(source.stress)) for source in (step, corrected))
                 offset = corrected.displacement - step.displacement
+                self._norms.append([float(v.norm()) for v in (own - better, better, offset, corrected.displacement)])
                 self.seconds += time.perf_counter() - began
+            yield step
 
     @property
-    def value(self) -> float | None:
-        return mean_relative(*np.transpose(self._norms)) / EFFECTIVITY if self._norms else None
+    def mises_error(self) -> float | None:
+        return mean_relative(*np.transpose(self._norms)[:2]) / EFFECTIVITY if self._norms else None
+
+    @property
+    def displacement_error(self) -> float | None:
+        """The largest error of any step, over the largest displacement."""
+        errors, norms = np.transpose(self._norms)[2:] if self._norms else (None, None)
+        return None if errors is None or norms is None else float(errors.max() / (norms.max() or 1))
 
 
-def _corrected(system: System, guesses: list[Nodal], before: State, load: Load) -> Step:
-    """A modified Newton iteration from the better guess, with a secant line search."""
+def _iterated(system: System, guesses: list[Nodal], before: State, load: Load) -> tuple[Iterate, float]:
+    """A modified Newton iteration from the better guess, with a secant line search; and the residual that it leaves."""
     equation = system.equation(before, load)
     start = min((equation(guess.numpy().ravel()) for guess in guesses), key=lambda iterate: iterate.residual_norm)
     direction = system.elastic_factor.solve(start.residual)
     slope, slope_after = start.residual @ direction, equation(start.displacement - direction).residual @ direction
-    length = slope / max(slope - slope_after, slope / MAX_STEP_LENGTH) if slope > 0 else 0
-    return equation(start.displacement - length * direction).step
+    if not slope > 0:
+        return start, 0.0
+    iterate = equation(start.displacement - slope / max(slope - slope_after, slope / MAX_STEP_LENGTH) * direction)
+    return iterate, float(np.sqrt(abs(iterate.residual @ system.elastic_factor.solve(iterate.residual, ROUGH)) / slope))
+
+
+def _solved(
+    solver: QuasiNewton, system: System, state: State, load: Load, guess: Iterate, test: ResidualTest
+) -> Iterate:
+    """The estimate's work is not counted as the operator's."""
+    counted, system.work = system.work, WorkCounts()
+    try:
+        with np.errstate(all="ignore"):
+            return solver(system, state, load, guess.displacement, test)
+    except ConvergenceError:
+        raise ConvergenceError("the finite element solver finds no equilibrium near the prediction") from None
+    finally:
+        system.work = counted

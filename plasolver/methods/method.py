@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from plasolver.mechanics.body import Step
 from plasolver.mechanics.problem import Problem
 from plasolver.solvers.system import System
@@ -21,8 +23,12 @@ class Method(Protocol):
 
 @dataclass(frozen=True)
 class Assessment:
-    """`seconds` were spent on assessing the answer, and do not count as the time of the solve."""
+    """`seconds` were spent on assessing the answer, and do not count as the time of the solve.
+
+    `reactions` are given by a method that has more accurate ones than the sums of the internal force.
+    """
 
     warnings: list[str]
     estimated_error: float | None = None
     seconds: float = 0.0
+    reactions: dict[int, np.ndarray] | None = None

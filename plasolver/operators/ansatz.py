@@ -22,11 +22,13 @@ class Prediction(NamedTuple):
     Attributes:
         predictor: Where the network corrects a classical guess, the step that this guess makes.
         squared_strain: For each problem, the size that a relative loss measures its error against.
+        fitted: What the data loss compares with the label, if that is not `displacement`.
     """
 
     displacement: Nodal
     predictor: Step | None = None
     squared_strain: Tensor | None = None
+    fitted: Nodal | None = None
 
 
 class Ansatz(Hashable, Protocol):

@@ -34,6 +34,7 @@ class Batch(TensorGroup):
         yield_strain: The harmonic mean of yield_stress / 2G.
         static: What an operator computes once for a problem. The last axis runs over nodes, cells or problems.
         solve_elastic: Solves with a factorised elastic stiffness. Without it, the batch factorises if it needs to.
+        problems: The problems themselves, for an operator that needs them on the CPU.
     """
 
     body: Body
@@ -50,6 +51,7 @@ class Batch(TensorGroup):
     yield_strain: Float[Tensor, " problem"]
     static: dict[str, Tensor]
     solve_elastic: Callable[[Vector], Vector] | None = None
+    problems: tuple[Problem, ...] = ()
 
     @classmethod
     def of(cls, problem: Problem) -> "Batch":
@@ -87,6 +89,7 @@ class Batch(TensorGroup):
             layout=join_last([part.layout + 2 * index for index, part in enumerate(parts)]),
             free=torch.cat([part.free for part in parts]),
             static={name: join_last([part.static[name] for part in parts]) for name in parts[0].static},
+            problems=tuple(problem for part in parts for problem in part.problems),
             **tensors,
         )
 

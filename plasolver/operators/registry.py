@@ -16,6 +16,7 @@ from plasolver.operators.direct.features import Features, PaperFeatures
 from plasolver.operators.direct.pointwise_features import PointwiseFeatures
 from plasolver.operators.direct.residual_features import ResidualFeatures
 from plasolver.operators.hybrid.ansatz import Hybrid
+from plasolver.operators.modal.ansatz import Modal
 
 NETWORKS: dict[str, Callable[..., nn.Module]] = {
     "transolver": Transolver,
@@ -29,7 +30,8 @@ FEATURES: dict[str, Callable[[], Features]] = {
     "strong": lambda: PointwiseFeatures(distance_function=False, lifted=False),
     "strong_lifted": lambda: PointwiseFeatures(distance_function=False),
 }
-ANSATZES: dict[str, Callable[..., Ansatz]] = {
+ANSATZES: dict[str, Callable[..., Ansatz | Modal]] = {
     "direct": lambda features: Direct(choose(FEATURES, features, "features")()),
     "hybrid": Hybrid,
+    "modal": Modal,
 }

@@ -15,8 +15,9 @@ def result_report(solution: Solution, title: str) -> str:
         "steps": f"{steps} of {problem.rows}",
         "iterations": f"{summary.iterations:,}",
         "seconds": f"{summary.seconds:.2f}",
-        "largest relative residual": f"{summary.residual:.1e}",
     }
+    if summary.residual is not None:
+        facts["largest relative residual"] = f"{summary.residual:.1e}"
     if summary.estimated_error is not None:
         facts["estimated Mises error"] = f"{summary.estimated_error:.2%}"
     sections = []

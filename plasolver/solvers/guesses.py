@@ -48,8 +48,21 @@ def default_guess(system: System, history: ConvergedHistory, load: Load) -> Vect
 
 def extrapolation_factor(increment: Load, last: Load, metric: Float[np.ndarray, "pattern pattern"]) -> float:
     """The projection of `increment` on `last`, at most two. Zero if the load has turned by more than 60 degrees."""
-    product, new, old = increment @ metric @ last, increment @ metric @ increment, last @ metric @ last
-    return min(float(product / old), 2.0) if old > 0 and product > 0.5 * np.sqrt(abs(new * old)) else 0.0
+    return float(_factor(increment, last, metric))
+
+
+def extrapolation_factors(
+    loads: Float[np.ndarray, "step pattern"], metric: Float[np.ndarray, "pattern pattern"]
+) -> Float[np.ndarray, " step"]:
+    """`extrapolation_factor` at every step of a history."""
+    increments = np.diff(loads, axis=0, prepend=np.zeros((2, loads.shape[1])))
+    return _factor(increments[1:], increments[:-1], metric)
+
+
+def _factor(increment: np.ndarray, last: np.ndarray, metric: np.ndarray) -> np.ndarray:
+    product, new, old = ((a @ metric * b).sum(-1) for a, b in ((increment, last), (increment, increment), (last, last)))
+    repeats = (old > 0) & (product > 0.5 * np.sqrt(abs(new * old)))
+    return np.where(repeats, np.minimum(product / np.where(repeats, old, 1), 2.0), 0.0)
 
 
 # The guesses that need no network. Stores and metrics hold these names.

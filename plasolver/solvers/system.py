@@ -1,5 +1,6 @@
 """The equations of one problem, and the count of the work spent on them."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from jaxtyping import Float
 from plasolver.materials.law import State
 from plasolver.mechanics.body import Step
 from plasolver.mechanics.kernels.body import fastest_evaluate
-from plasolver.mechanics.problem import Problem
+from plasolver.mechanics.problem import Problem, loading_for
 from plasolver.solvers.linear.stiffness import Factor, Stiffness, Vector
 
 Load = Float[np.ndarray, " pattern"]
@@ -58,6 +59,13 @@ class System:
         self._prescribed = self.loading.displacement.reshape(len(self.loading.patterns), -1)[:, self.fixed]
         self._forces = self.loading.force.reshape(len(self.loading.patterns), -1)
         self._is_forced = self._forces.any()
+
+    def for_history_of(self, problem: Problem) -> "System":
+        """The system of another problem of the same part. It shares the set-up that has been made so far."""
+        system = copy.copy(self)
+        system.loading, system.work = loading_for(problem, self.loading), WorkCounts()
+        vars(problem).setdefault("body", self.body)
+        return system
 
     def at_rest(self) -> Iterate:
         return Iterate(np.zeros(self.loading.fixed.size), self.body.at_rest(), np.zeros(self.loading.fixed.size))

@@ -91,7 +91,8 @@ class Data:
     needs_labels: ClassVar[bool] = True
 
     def __call__(self, increment: Increment, relative: bool) -> Tensor:
-        batch, squares = increment.batch, (increment.displacement - increment.label).square().mean(1)
+        batch, fitted = increment.batch, increment.prediction.fitted
+        squares = ((increment.displacement if fitted is None else fitted) - increment.label).square().mean(1)
         error = batch.sum_nodes(squares) / batch.sum_nodes(torch.ones_like(squares))
         return (error / (increment.squared_strain * (ERROR_LENGTH * batch.extent) ** 2) if relative else error).mean()
 

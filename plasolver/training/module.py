@@ -1,5 +1,6 @@
 """The LightningModule: an operator, a loss, and the pool of trajectories that the operator is rolling out."""
 
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -8,8 +9,9 @@ from torch import Tensor
 
 from plasolver.devices import autocast
 from plasolver.mechanics.body import Step
-from plasolver.operators.ansatz import line_search
+from plasolver.operators.ansatz import Prediction, line_search
 from plasolver.operators.batch import Batch, RolloutState
+from plasolver.operators.modal.operator import ModalOperator
 from plasolver.operators.operator import Operator
 from plasolver.training.data import TrainingBatch
 from plasolver.training.losses import Increment, Loss
@@ -62,6 +64,9 @@ class OperatorModule(LightningModule):
             self.batches[slot] = item.batch
             before = RolloutState.start(item.batch) if item.is_new else self.rollouts[slot]
             self.rollouts[slot] = before.to(self.device)
+        if isinstance(self.operator, ModalOperator):  # one pass of its network serves all steps
+            predictions = self.operator(self.batches[slot])
+            return torch.stack([self._advance(slot, *numbered) for numbered in predictions.items()]).sum()
         steps = self.recipe.steps_per_update(self.batches[slot].steps)
         if steps == 1:
             return self._advance(slot)
@@ -75,9 +80,11 @@ class OperatorModule(LightningModule):
         linear = sum(((w - w.detach()) * gradient).sum() for w, gradient in zip(weights, gradients, strict=True))
         return total + linear + self._advance(slot)
 
-    def _advance(self, slot: int) -> Tensor:
+    def _advance(self, slot: int, index: int | None = None, prediction: Prediction | None = None) -> Tensor:
+        """The loss of the slot's next step, or that of a `prediction` which goes straight to the step `index`."""
         batch, before = self.batches[slot], self.rollouts[slot]
-        increment = Increment(batch, before, self.operator(batch, before))
+        before = before if index is None else replace(before, steps_done=index)
+        increment = Increment(batch, before, prediction or self.operator(batch, before))
         with autocast(self.device.type, False):
             loss = self.loss(increment, self.recipe.relative)
             if self.teacher_forcing:

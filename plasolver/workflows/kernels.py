@@ -14,6 +14,7 @@ from plasolver.networks.point_cloud import PointCloud
 from plasolver.networks.transolver import Transolver
 from plasolver.operators.ansatz import Ansatz
 from plasolver.operators.batch import RolloutState
+from plasolver.operators.modal.operator import ModalOperator
 from plasolver.solvers.linear.cholesky import ROUGH
 from plasolver.solvers.newton import Newton
 from plasolver.solvers.stepping import load_steps
@@ -23,8 +24,7 @@ from plasolver.solvers.system import System
 @cache
 def load_kernels(ansatz: Ansatz | None) -> None:
     """Solve one cell, and predict it by `ansatz`. The first time after installing, that compiles them."""
-    supports = [Displacement({"x": -1}, 0, 0), Displacement({"x": 1}, 1)]
-    problem = Problem(Mesh(QUAD4.nodes, np.arange(4)[None]), Material(1, 0.3, 1), supports)
+    problem = _one_cell()
     system = System(problem)
     next(load_steps(system, Newton()))
     system.elastic_factor.solve(np.zeros(8), ROUGH)
@@ -32,6 +32,19 @@ def load_kernels(ansatz: Ansatz | None) -> None:
         with torch.no_grad(), torch.random.fork_rng(devices=[]):
             network, batch = Transolver(*ansatz.widths(2), 1, 2, 1, 1), ansatz.prepare(problem)
             ansatz.predict(lambda cloud: network(_to_float32(cloud)).to(cloud.inputs), batch, RolloutState.start(batch))
+
+
+@cache
+def load_subspace_kernels(use_network: bool) -> None:
+    """The same for the minimisation over modes."""
+    sizes = {"kind": "transolver", "layers": 1, "width": 2, "heads": 1, "slices": 1}
+    with torch.random.fork_rng(devices=[]):
+        list(ModalOperator(2, {"kind": "modal", "fields": 1}, sizes).rollout(_one_cell(), use_network).blocks())
+
+
+def _one_cell() -> Problem:
+    supports = [Displacement({"x": -1}, 0, 0), Displacement({"x": 1}, 1)]
+    return Problem(Mesh(QUAD4.nodes, np.arange(4)[None]), Material(1, 0.3, 1), supports)
 
 
 def _to_float32(cloud: PointCloud) -> PointCloud:

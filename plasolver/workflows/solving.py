@@ -3,6 +3,7 @@
 import copy
 import time
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
 from inspect import signature
@@ -20,11 +21,15 @@ from plasolver.methods import METHODS
 from plasolver.methods.finite_elements import SOLVERS
 from plasolver.methods.method import Method
 from plasolver.methods.monitor import ResidualMonitor
+from plasolver.operators.modal.operator import ModalOperator
 from plasolver.operators.model_file import load_model
 from plasolver.operators.operator import Operator
+from plasolver.operators.reduced.operator import ReducedOperator
+from plasolver.operators.stepwise import StepwiseOperator
+from plasolver.operators.subspace.operator import SubspaceOperator
 from plasolver.solvers.guesses import CLASSICAL_GUESSES
 from plasolver.solvers.system import System
-from plasolver.workflows.kernels import load_kernels
+from plasolver.workflows.kernels import load_kernels, load_subspace_kernels
 
 if TYPE_CHECKING:  # a solve that writes nothing need not import Zarr
     from plasolver.io.result_writer import FieldWriter
@@ -82,15 +87,31 @@ def run_method(
     device: str | torch.device | None = None,
     writer: "FieldWriter | None" = None,
 ) -> tuple[Solution, ConvergenceError | None]:
-    """The converged rows, and the failure that ended them. Each stage takes the stream of steps and passes it on."""
+    """The converged rows, and the failure that ended them."""
     chosen, messages = _build_method(method, model, solver, start, tol, device)
-    began, system, monitor = time.perf_counter(), System(problem), ResidualMonitor()
+    solution, failure = run_steps(problem, chosen, method, None, progress, writer, messages)
+    for message in solution.summary.warnings:
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return solution, failure
+
+
+def run_steps(
+    problem: Problem,
+    chosen: Method,
+    name: str,
+    system: System | None = None,
+    progress: bool = False,
+    writer: "FieldWriter | None" = None,
+    messages: Sequence[str] = (),
+) -> tuple[Solution, ConvergenceError | None]:
+    """Each stage takes the stream of steps and passes it on: the method, the monitor, the writer and the solution."""
+    began, system, monitor = time.perf_counter(), system or System(problem), ResidualMonitor()
     rows = rows_of(problem, monitor.over(chosen.steps(problem, system), system, progress))
     solution = Solution.collect(problem, writer.over(rows) if writer else rows)
     seconds = time.perf_counter() - began - (writer.seconds if writer else 0)
     assessment = chosen.assess(problem, monitor.residual)
     summary = Summary(
-        method=method,
+        method=name,
         converged=monitor.failure is None,
         steps=len(solution.displacement),
         iterations=system.work.iterations,
@@ -100,9 +121,8 @@ def run_method(
         estimated_error=assessment.estimated_error,
         warnings=(*messages, *assessment.warnings, *locking_advice(solution)),
     )
-    for message in summary.warnings:
-        warnings.warn(message, InputWarning, stacklevel=3)
-    solution = replace(solution, summary=summary)
+    reactions = assessment.reactions and {key: own[: summary.steps] for key, own in assessment.reactions.items()}
+    solution = replace(solution, summary=summary, support_forces=reactions)
     if not monitor.failure:
         return solution, None
     failure = ConvergenceError(
@@ -129,12 +149,27 @@ def _build_method(
     }
     unused = [option for option, given in {"model": model, "start": start}.items() if given and option not in used]
     messages = [f"{option} is given, but the method {name} does not use it." for option in unused]
-    operator = None
     if "model" in used:
-        operator = model if isinstance(model, Operator) else load_model(model or "general")
-        # The caller's model stays where it is.
-        options["model"] = copy.deepcopy(operator).to(device) if device else operator
+        options["model"] = ready_model(model or "general", device)
     elif device and device.type != "cpu":
         messages.append(f"device is {device}, but the method {name} runs on the CPU.")
-    load_kernels(operator.ansatz if operator else None)
+    load_kernels(None)
     return make(**{option: value for option, value in options.items() if option in used}), messages
+
+
+def ready_model(model: str | Path | Operator, device: str | torch.device | None) -> Operator:
+    """The model on `device`, with its kernels loaded. A model that the caller passed stays where it is."""
+    operator = model if isinstance(model, Operator) else load_model(model)
+    if device is not None and (device := find_device(device)) != operator.device:
+        if isinstance(operator, ReducedOperator):
+            warnings.warn(
+                f"device is {device}, but a reduced model has no network, and runs on the CPU.",
+                InputWarning,
+                stacklevel=2,
+            )
+        else:
+            operator = copy.deepcopy(operator).to(device)
+    load_kernels(operator.ansatz if isinstance(operator, StepwiseOperator) else None)
+    if isinstance(operator, SubspaceOperator):
+        load_subspace_kernels(isinstance(operator, ModalOperator))
+    return operator

@@ -17,7 +17,7 @@ from plasolver.evaluation.scores import predict
 from plasolver.io.atomic import write_text
 from plasolver.io.run import Run
 from plasolver.networks.transolver import Transolver
-from plasolver.operators.model_file import save_model
+from plasolver.operators.model_file import make_operator, save_model
 from plasolver.operators.operator import Operator
 from plasolver.operators.ranges import merge_ranges
 from plasolver.reports.contours import comparison_image
@@ -79,7 +79,11 @@ def _operator(config: Config, generator: Generator) -> Operator:
     dim = generator.case.draw(SampleKey(generator.seed, "train", 0)).mesh.dim
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(whole_number(config["seed"], "seed", 0))
-        operator = Operator(dim, config["operator"], config["model"])
+        operator = make_operator(dim, config["operator"], config["model"])
+    if config["operator"]["kind"] == "modal" and not config["recipe"]["whole_trajectories"]:
+        raise InputError("recipe.whole_trajectories: operator=modal gives all steps at once, so this must be true.")
+    if config["operator"]["kind"] == "modal" and config["loss"]["teacher_forcing"]:
+        raise InputError("loss.teacher_forcing: operator=modal feeds no state to its network. Set it to false.")
     if config["compile"]:
         if not isinstance(operator.network, Transolver):
             raise InputError("compile: only model=transolver can be compiled. Set compile=false.")

@@ -16,7 +16,7 @@ from plasolver.io.store import Store
 from tests.samples import cantilever, random_operator
 
 pytestmark = pytest.mark.filterwarnings("ignore::plasolver.InputWarning")
-LAW = "case.material.law={name:ArmstrongFrederick,gamma:5}"
+LAW = "case.material.law={name:ArmstrongFrederick,gamma:0}"
 
 
 @dataclass(frozen=True)
@@ -83,12 +83,13 @@ def test_a_problem_file_and_a_store_name_a_law_and_a_curve(part):
 
 
 @pytest.mark.parametrize("choices", [["loss=physics"], ["loss=data", "operator=hybrid"]], ids=str)
-def test_it_trains_and_resumes(choices, quick, no_report):
-    ps.train(*quick, LAW, *choices, "trainer.max_steps=4")
-    run = ps.train(*quick, LAW, *choices, "trainer.max_steps=40", "trainer.limit_val_batches=0")
-    assert run.metrics["error"]["mises"] < run.metrics["error_without_network"]["mises"]
-    store = Store.open(ps.generate(*quick, LAW))
-    assert store.problem("test", 0).material.law == ArmstrongFrederick(5)
+def test_without_recall_it_trains_and_resumes_to_the_errors_of_j2(choices, quick, no_report, tmp_path):
+    settings = [*quick, *choices, "data.train=2", "trainer.limit_val_batches=0", "trainer.max_steps=4"]
+    ps.train(*settings, LAW, "trainer.max_steps=2", "recipe.decay=0", "recipe.warmup=0")
+    own = ps.train(*settings, LAW, "recipe.decay=0", "recipe.warmup=0")
+    built_in = ps.train(*settings, "recipe.decay=0", "recipe.warmup=0", f"run.dir={tmp_path / 'j2'}")
+    assert own.metrics["error"] == pytest.approx(built_in.metrics["error"], rel=0.02, abs=1e-5)
+    assert Store.open(ps.generate(*settings, LAW)).problem("test", 0).material.law == ArmstrongFrederick(0)
 
 
 def test_a_law_that_is_edited_gets_another_store(quick):

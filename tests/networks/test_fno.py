@@ -4,7 +4,7 @@ import torch
 from plasolver import InputError, load_model, train
 from plasolver.networks.fno import FNO, FourierLayer, to_grid, to_points
 from plasolver.networks.point_cloud import PointCloud
-from plasolver.operators.operator import Operator
+from plasolver.operators.model_file import make_operator
 from plasolver.workflows.config import load_config
 from tests.samples import plate
 
@@ -22,7 +22,7 @@ def cloud(*counts, dim=2):
 
 def test_at_the_scale_paper_it_has_the_papers_758606_weights_within_a_percent():
     config = load_config(["scale=paper", "recipe=paper", "model=fno"])
-    weights = list(Operator(2, config["operator"], config["model"]).parameters())
+    weights = list(make_operator(2, config["operator"], config["model"]).parameters())
     assert sum(weight.numel() for weight in weights) == pytest.approx(758606, rel=0.01)
     assert not any(weight.is_complex() for weight in weights)
 
@@ -73,7 +73,7 @@ def test_it_refuses_solids_and_grids_too_coarse_for_its_modes():
 
 def test_the_hybrids_preset_sizes_it_too():
     config = load_config(["scale=laptop", "operator=hybrid", "model=fno"])
-    assert len(Operator(2, config["operator"], config["model"]).network.layers) == config["model"]["layers"]
+    assert len(make_operator(2, config["operator"], config["model"]).network.layers) == config["model"]["layers"]
 
 
 def test_it_learns_from_labels_and_the_potential_together(tmp_path):

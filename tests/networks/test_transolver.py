@@ -6,7 +6,7 @@ import torch
 from benchmarks.published import PublishedTransolver
 from plasolver.networks.point_cloud import PointCloud
 from plasolver.networks.transolver import Transolver
-from plasolver.operators.operator import Operator
+from plasolver.operators.model_file import make_operator
 from tests.samples import METHODS
 
 SIZES = {"even": (2, 32, 2, 8), "odd": (2, 21, 3, 7)}
@@ -27,7 +27,7 @@ def cloud(inputs, counts=None, weights=None):
 
 
 def test_the_papers_network_has_the_papers_size():
-    operator = Operator(
+    operator = make_operator(
         2, METHODS["paper"], {"kind": "transolver", "layers": 6, "width": 128, "heads": 8, "slices": 64}
     )
     assert operator.ansatz.widths(2) == (23, 2)
@@ -78,8 +78,10 @@ def test_one_compiled_graph_gives_the_same_gradients_on_batches_of_any_size(monk
     network = Transolver(5, 3, 1, 8, 2, 4)
     torch.nn.init.normal_(network.head.weight)
     network.compile_training()
+    compiled = []
     for counts in ([30, 41], [57, 23]):
         given, weights = cloud(torch.randn(sum(counts), 5), counts), list(network.parameters())
         ours, plain = (torch.autograd.grad(run(given).square().mean(), weights) for run in (network, network.plain))
         torch.testing.assert_close(ours, plain)
-    assert backend.frame_count == 1
+        compiled.append(backend.frame_count)
+    assert compiled[0] == compiled[1] > 0

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::plasolver.InputWarning")
 
 @pytest.fixture
 def like_mps(monkeypatch):
-    monkeypatch.setattr("plasolver.operators.operator.widest_dtype", lambda device: torch.float32)
+    monkeypatch.setattr("plasolver.operators.stepwise.widest_dtype", lambda device: torch.float32)
 
 
 class NoFloat64(TorchDispatchMode):

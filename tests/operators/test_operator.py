@@ -144,9 +144,9 @@ def test_the_hybrid_predicts_the_same_with_and_without_gradients(options):
 
 def test_the_hybrids_gradient_agrees_with_finite_differences():
     """With two iterations the inputs, which carry no gradient, do not depend on the weights."""
-    from plasolver.operators.operator import Operator
+    from plasolver.operators.model_file import make_operator
 
-    operator = Operator(
+    operator = make_operator(
         2, {"kind": "hybrid", "sweeps": 2}, random_operator("hybrid").hyperparameters["network"]
     ).double()
     batch = operator.prepare(cantilever(element="bbar"))

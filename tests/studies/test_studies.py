@@ -5,7 +5,7 @@ import torch
 from plasolver import Displacement, Problem
 from plasolver.io.run import Run
 from plasolver.operators.batch import RolloutState
-from plasolver.operators.operator import Operator
+from plasolver.operators.model_file import make_operator
 from plasolver.studies.boundary import cell_layers
 from plasolver.studies.laplace import AUTOMATIC, DISTANCE, SHAPE_FUNCTIONS, STRONG, Square, evaluate
 from plasolver.studies.rows import group_by
@@ -117,7 +117,7 @@ def test_layers_count_cells_from_the_supports():
 @pytest.mark.parametrize("features", ["pointwise", "strong", "strong_lifted"])
 def test_every_treatment_meets_the_supports(features):
     network = {"kind": "transolver", "layers": 1, "width": 8, "heads": 1, "slices": 2}
-    operator, problem = Operator(2, {"kind": "direct", "features": features}, network), plate()
+    operator, problem = make_operator(2, {"kind": "direct", "features": features}, network), plate()
     torch.nn.init.ones_(operator.network.head.bias)
     batch, loading = operator.prepare(problem), problem.loading
     displacement = operator.step(batch, RolloutState.start(batch)).displacement.numpy()

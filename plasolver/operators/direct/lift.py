@@ -19,9 +19,12 @@ from plasolver.operators.direct.nearest import nearest_points, simplices_of
 MAX_PATCHES = 12
 
 
-def lift_and_distance(problem: Problem) -> tuple[Float[np.ndarray, "pattern dim node"], Float[np.ndarray, "dim node"]]:
+def lift_and_distance(
+    problem: Problem, values: Float[np.ndarray, "pattern node dim"] | None = None
+) -> tuple[Float[np.ndarray, "pattern dim node"], Float[np.ndarray, "dim node"]]:
+    """The lift of each of the `values` on the supports, by default those of the load patterns."""
     mesh, loading = problem.mesh, problem.loading
-    prescribed = loading.displacement.transpose(0, 2, 1)
+    prescribed = (loading.displacement if values is None else values).transpose(0, 2, 1)
     lift, total = np.zeros(prescribed.shape), np.zeros(prescribed.shape[1:])
     for axis in range(mesh.dim):
         for patch in _patches(mesh, loading.fixed[:, axis]):

@@ -1,0 +1,3 @@
+# @package _global_
+recipe: {whole_trajectories: true, pool: 1, batch: 2, learning_rate: 4.0e-3, tf32: false} # rounding would show in the strain of a mode
+trainer: {max_steps: 2000}

@@ -1,0 +1,93 @@
+"""Growing a reduced model until it meets an error on histories that it was not built from."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from plasolver.errors import InputError
+from plasolver.mechanics.norms import relative_error
+from plasolver.mechanics.problem import Problem
+from plasolver.operators.reduced.operator import ReducedOperator
+from plasolver.operators.reduced.snapshots import Snapshots, Solved
+from plasolver.operators.subspace.trajectory import Trajectory
+from plasolver.solvers.system import System
+
+History = Mapping[str, np.ndarray]
+# The numbers of histories to build from, each with the sizes of basis that it may try.
+ROUNDS = {8: (6, 10, 16, 24), 14: (32, 44), 22: (60, 80), 30: (110, 150)}
+CHECKS = 5
+POINTS_PER_MODE = 10
+# The checks are few, so their mean must stay under this fraction of the error that was asked for.
+SAFETY = 0.75
+# The tolerance of the solves, over the error that was asked for.
+TOLERANCE = 3e-3
+
+
+def random_histories(ranges: Mapping[str, list[float]]) -> Iterator[History]:
+    """Straight legs between random loads within `ranges`. Some favour the extremes, and some have many cycles."""
+    generator, (low, high) = np.random.default_rng(0), np.transpose(list(ranges.values()))
+    while True:
+        for legs, steps, spread in ((5, 8, 0.1), (5, 8, 1.0), (16, 3, 0.3), (5, 8, 0.5)):
+            ends = np.vstack([0 * low, low + (high - low) * generator.beta(spread, spread, (legs, len(low)))])
+            at = np.arange(1, legs * steps + 1) / steps
+            yield {name: np.interp(at, range(legs + 1), column) for name, column in zip(ranges, ends.T, strict=True)}
+
+
+def completed(history: History, part: Problem) -> History:
+    """With zeros for the columns of `part` that load nothing."""
+    return dict.fromkeys(part.history, np.zeros(max(map(len, history.values())))) | dict(history)
+
+
+def build_reduced(
+    part: Problem, building: Iterator[History], checking: Iterator[History], error: float, report: Callable[[str], None]
+) -> ReducedOperator:
+    """The first model whose Mises error on the checks meets `error`, or else the best. `origin` says how it went."""
+    began, system, tolerance = time.perf_counter(), System(part), min(TOLERANCE * error, 1e-4)
+
+    def solve(histories: Iterator[History], count: int) -> list[Solved]:
+        problems = (replace(part, history=completed(history, part), substeps=1) for history in islice(histories, count))
+        return [Solved.of(problem, system.for_history_of(problem), tolerance) for problem in problems]
+
+    _ = system.load_metric  # so that all histories share the elastic factorisation
+    solved: list[Solved] = []
+    checks, tried = solve(checking, CHECKS), []
+    for count, sizes in ROUNDS.items():
+        solved += solve(building, count - len(solved))
+        usable, checks = ([own for own in some if own.mises.any()] for some in (solved, checks))
+        if not usable or not checks:
+            raise InputError("no history within the ranges loads the part and has an equilibrium. Check it with solve.")
+        snapshots = Snapshots(system, usable)
+        for size in sizes:
+            model = ReducedOperator(part.mesh.dim, {"kind": "reduced", "error": error}, {})
+            model.fit(part, snapshots.basis(size, POINTS_PER_MODE * (size + 4)))
+            found = float(np.mean([_error(model, check) for check in checks]))
+            report(f"{count} histories, {model.modes} modes, {len(model.basis.points)} points: Mises error {found:.2%}")
+            tried = [min([*tried, (found, model)], key=lambda pair: pair[0])]
+            if found <= SAFETY * error:
+                break
+        if found <= SAFETY * error:
+            break
+    found, model = tried[0]
+    model.origin = {
+        "checked_error": found,
+        "meets_error": found <= SAFETY * error,
+        "modes": model.modes,
+        "points": len(model.basis.points),
+        "histories": len(solved) + CHECKS,
+        "collapsed": sum(own.collapsed for own in solved + checks),
+        "seconds": time.perf_counter() - began,
+    }
+    return model
+
+
+def _error(model: ReducedOperator, check: Solved) -> float:
+    """A model that finds no minimum where the solver has an equilibrium is wholly wrong."""
+    trajectory = Trajectory(model.reduced_system(check.problem), check.problem)
+    if trajectory.steps_done < len(check.mises):
+        return 1.0
+    return relative_error(
+        np.concatenate([block["mises"] for block in trajectory.blocks()])[: len(check.mises)], check.mises
+    )

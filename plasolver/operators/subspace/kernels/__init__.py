@@ -1,0 +1,1 @@
+"""Compiled loops of the minimisation over a basis, for a CPU."""

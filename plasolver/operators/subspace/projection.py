@@ -1,0 +1,82 @@
+"""Projecting the stiffness and the strain onto a few displacement fields.
+
+The shear stiffness is split in two. A fraction is linear, and is integrated exactly on the whole mesh. The rest yields,
+and is integrated at a few sample points. With the fraction near the ratio of plastic to elastic stiffness, the
+potential stays convex, and the samples integrate a stress that stays small however large the plastic strain grows.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from jaxtyping import Float, Int
+
+from plasolver.materials.law import MaterialField
+from plasolver.materials.properties import MODULI, Properties
+from plasolver.mechanics.body import Body
+from plasolver.operators.subspace.kernels.projection import add_stiffness_times, add_strains
+
+Fields = Float[np.ndarray, "unknown field"]
+# In 2D the rows are xx, yy and xy. The zz strain of a field is zero, or follows from plane stress.
+Strains = Float[np.ndarray, "row sample field"]
+AtPoints = Float[np.ndarray, "point cell"]
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Where the yielding part of the stiffness is integrated. A sample is the mean over a group of integration points.
+
+    Attributes:
+        group_of: The sample that each integration point belongs to, or -1.
+        volumes: The volume that each sample stands for.
+        linear_fraction: The fraction of the shear stiffness that is taken as linear.
+    """
+
+    group_of: Int[np.ndarray, "point cell"]
+    volumes: Float[np.ndarray, " sample"]
+    linear_fraction: AtPoints
+
+    def mean(self, body: Body, values: AtPoints) -> Float[np.ndarray, " sample"]:
+        weights, groups = body.basis.weights.numpy().ravel(), self.group_of.ravel() + 1
+        return np.bincount(groups, weights * values.ravel())[1:] / np.bincount(groups, weights)[1:]
+
+    def material(self, body: Body) -> MaterialField:
+        """With one point and a cell for each sample. No group holds two kinds of law."""
+        material, cell = body.material, np.empty(len(self.volumes) + 1, int)
+        cell[self.group_of] = np.arange(self.group_of.shape[1])
+        means = [self.mean(body, getattr(material.properties, name).numpy()) for name in MODULI]
+        bulk, shear, yield_stress, H, C = torch.from_numpy(np.stack(means))[:, None]
+        curves, curve_of = material.properties.curves, material.properties.curve_of[cell[:-1]]
+        properties = Properties(bulk, shear, yield_stress, H, C, curves, curve_of)
+        return MaterialField(properties, material.laws, material.law_of[cell[:-1]])
+
+    def strains(self, body: Body, fields: Fields) -> Strains:
+        basis, weights = body.basis, body.basis.weights.numpy()
+        out = np.zeros((3 * basis.dim - 3, len(self.volumes), fields.shape[1]))
+        totals = np.bincount(self.group_of.ravel() + 1, weights.ravel()).clip(1e-300)
+        fractions = weights / totals[self.group_of + 1]
+        add_strains(basis.cells.numpy(), basis.gradients.numpy(), self.group_of, fractions, fields, out)
+        return out
+
+
+def yielding_moduli(properties: Properties, plane_stress: bool) -> tuple[AtPoints, AtPoints]:
+    """Lame's moduli of the stiffness that plastic flow can relieve: the deviatoric part, or all in plane stress."""
+    K, G = properties.bulk.numpy(), properties.shear.numpy()
+    return (2 * G * (3 * K - 2 * G) / (3 * K + 4 * G) if plane_stress else -2 / 3 * G), G
+
+
+def hooke(lam: np.ndarray, mu: np.ndarray, strains: Strains) -> Strains:
+    """The stresses of an isotropic solid with one pair of moduli for each sample."""
+    stresses, dim = 2 * mu[:, None] * strains, 2 if len(strains) == 3 else 3
+    stresses[:dim] += lam[:, None] * strains[:dim].sum(0)
+    return stresses
+
+
+def stiffness_times(body: Body, fields: Fields, linear_fraction: AtPoints | float = 1.0) -> Fields:
+    """The elastic stiffness times `fields`, with its yielding part scaled by `linear_fraction`."""
+    basis, weights, is_plane_stress = body.basis, body.basis.weights.numpy(), body.plane_stress is not None
+    lam, mu = (weights * linear_fraction * modulus for modulus in yielding_moduli(body.properties, is_plane_stress))
+    bulk, bbar = weights * body.properties.bulk.numpy() * (not is_plane_stress), basis.marked(basis.bbar).numpy()
+    forces, moduli = np.zeros_like(fields), (lam + bulk * ~bbar, mu, weights, bulk.sum(0) * bbar)
+    add_stiffness_times(basis.cells.numpy(), basis.gradients.numpy(), moduli, fields, forces)
+    return forces

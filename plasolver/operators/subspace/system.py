@@ -1,0 +1,129 @@
+"""The equations of a part in the coefficients of its modes. They serve any history of the part's load patterns."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from jaxtyping import Float
+from scipy.linalg import solve_triangular
+
+from plasolver.errors import ConvergenceError
+from plasolver.materials.kernels.j2 import as_arrays, has_kernel
+from plasolver.materials.law import MaterialField
+from plasolver.materials.plane_stress import with_thickness_strain
+from plasolver.mechanics.body import Body
+from plasolver.mechanics.loading import Loading, support_axes
+from plasolver.operators.subspace.kernels.minimise import minimise
+from plasolver.operators.subspace.projection import Fields, Samples, hooke, stiffness_times, yielding_moduli
+from plasolver.solvers.guesses import extrapolation_factors
+
+# Added to the unit diagonal of the modes' stiffness, since modes may be nearly dependent.
+RIDGE = 1e-8
+# A step ends when the gradient is under this fraction of the energy norm of the stress.
+TOLERANCE = 2e-4
+# Steps are made so many at a time, so that memory does not grow with the history.
+CHUNK = 2048
+
+
+class Chunk(NamedTuple):
+    """Consecutive steps. The displacement is `ReducedSystem.fields` times the `coefficients`."""
+
+    coefficients: Float[np.ndarray, "step field"]
+    reactions: Float[np.ndarray, "step test"]
+    iterations: int
+
+
+def support_fields(loading: Loading) -> Float[np.ndarray, "field node dim"]:
+    """The prescribed displacement of each load pattern, then a unit displacement of each of `support_axes`."""
+    axes = np.arange(loading.support_of.shape[1])
+    units = [(loading.support_of == support) & (axes == axis) for support, axis in support_axes(loading)]
+    return np.concatenate([loading.displacement, units])
+
+
+class ReducedSystem:
+    """`fields` holds the modes, and then an extension of each of `support_fields` into the body.
+
+    A reaction is the work of the stress on the extension of its support. That extension is made orthogonal to the
+    modes, so reactions are more accurate than the stress next to the support.
+    """
+
+    def __init__(self, body: Body, loading: Loading, fields: Fields, samples: Samples) -> None:
+        self.body, self.loading = body, loading
+        self.fields, self.axes, patterns = fields, support_axes(loading), len(loading.patterns)
+        count = fields.shape[1] - patterns - len(self.axes)
+        modes, lifts, tests = slice(count), slice(count, count + patterns), slice(count + patterns, None)
+        material, is_plane_stress = samples.material(body), body.plane_stress is not None
+        strains = samples.strains(body, fields)
+        lam, mu = (samples.volumes * modulus[0] for modulus in yielding_moduli(material.properties, is_plane_stress))
+        yielding = 1 - samples.mean(body, samples.linear_fraction)
+        stresses = hooke(yielding * lam, yielding * mu, strains).reshape(-1, fields.shape[1])
+        strains = strains.reshape(stresses.shape)
+        stiffness = fields.T @ stiffness_times(body, fields, samples.linear_fraction) + strains.T @ stresses
+        external = fields.T @ loading.force.reshape(patterns, -1).T if loading.force.any() else 0 * stiffness[:, lifts]
+
+        # The columns of `transform` are the orthonormal modes, the elastic solutions, and the orthogonal extensions.
+        transform, orthonormal = np.eye(len(stiffness)), _orthonormalising(stiffness[modes, modes])
+        imbalance = stiffness[modes, count:].copy()
+        imbalance[:, :patterns] -= external[modes]
+        transform[modes] = np.hstack([orthonormal, -orthonormal @ (orthonormal.T @ imbalance)])
+        stiffness, rows = transform.T @ stiffness @ transform, (transform.T @ strains.T).astype(np.float32)
+        self._transform, self._metric = transform[:, : count + patterns], stiffness[lifts, lifts]
+        self._elastic_reactions = stiffness[tests, : count + patterns].copy()
+        self._elastic_reactions[:, count:] -= transform[:, tests].T @ external
+        self._matrices, self._moduli = (rows[modes], rows[lifts], rows[tests]), np.stack([lam * is_plane_stress, mu])
+        properties = body.properties
+        self._yield_norm = (
+            float((body.basis.weights * properties.yield_stress**2 / (3 * properties.shear)).sum()) ** 0.5
+        )
+        self._rest = material.initial_state(2 * body.basis.dim)
+        marks = np.full(len(mu), is_plane_stress)
+        if has_kernel(material):
+            self._minimise = partial(
+                minimise, (*as_arrays(material), marks, np.empty((2 * body.basis.dim, 1, len(mu))))
+            )
+        else:
+            self._minimise = partial(minimise.py_func, partial(_update_in_torch, material, marks))  # type: ignore[attr-defined]
+
+    def solve(self, factors: Float[np.ndarray, "step pattern"]) -> Iterator[Chunk]:
+        """Raises `ConvergenceError` after the steps that have a minimum, if one has none."""
+        count, state = len(self._matrices[0]), _stacked(self._rest)
+        memory = (np.zeros(count), np.zeros(count), np.eye(count), state)
+        extrapolation = extrapolation_factors(factors, self._metric)
+        energies = np.maximum.accumulate(((factors @ self._metric) * factors).sum(1))
+        tolerances = TOLERANCE * np.minimum(np.sqrt(energies.clip(0)), self._yield_norm)
+        for first in range(0, len(factors), CHUNK):
+            own = slice(first, first + CHUNK)
+            loads = (np.ascontiguousarray(factors[own]), extrapolation[own], tolerances[own])
+            q, plastic = np.empty((len(loads[0]), count)), np.empty((len(loads[0]), len(self.axes)))
+            done, iterations = self._minimise(self._matrices, self._moduli, loads, memory, q, plastic)
+            unknowns = np.hstack([q, loads[0]])[:done]
+            yield Chunk(unknowns @ self._transform.T, unknowns @ self._elastic_reactions.T - plastic[:done], iterations)
+            if done < len(q):
+                raise ConvergenceError("the potential has no minimum over the modes")
+
+
+def _orthonormalising(stiffness: np.ndarray) -> np.ndarray:
+    """T with T^T `stiffness` T = I, but for the ridge. A network that is not finite gives NaN, and so no minimum."""
+    if not np.isfinite(stiffness).all():
+        return np.full_like(stiffness, np.nan)
+    diagonal = stiffness.diagonal()
+    scale = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
+    lower = np.linalg.cholesky(scale[:, None] * stiffness * scale + RIDGE * np.eye(len(scale)))
+    return solve_triangular(lower, np.diag(scale), lower=True).T
+
+
+def _stacked(state: dict[str, torch.Tensor]) -> np.ndarray:
+    return torch.cat([value.reshape(-1, *value.shape[-2:]) for value in state.values()]).numpy()
+
+
+def _update_in_torch(
+    material: MaterialField, plane_stress: np.ndarray, strain: np.ndarray, before: np.ndarray, after: np.ndarray
+) -> None:
+    rest, total = material.initial_state(len(strain)), torch.from_numpy(strain)
+    parts = torch.from_numpy(before).split([value.numel() // len(plane_stress) for value in rest.values()])
+    state = {name: part.view_as(value) for (name, value), part in zip(rest.items(), parts, strict=True)}
+    if plane_stress[0]:
+        total = with_thickness_strain(material, total, state, torch.from_numpy(plane_stress))
+    after[:] = _stacked(material.update(total, state)[1])

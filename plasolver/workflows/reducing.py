@@ -1,0 +1,98 @@
+"""`plasolver reduce`: a fast model of one part."""
+
+import math
+import sys
+import time
+import warnings
+from dataclasses import replace
+from itertools import chain, islice
+
+from plasolver.errors import ConvergenceError, InputError, InputWarning
+from plasolver.mechanics.problem import Problem
+from plasolver.operators.operator import Operator
+from plasolver.operators.reduced.building import CHECKS, build_reduced, completed, random_histories
+from plasolver.operators.reduced.operator import ReducedOperator
+from plasolver.operators.subspace.trajectory import Trajectory
+from plasolver.workflows.kernels import load_kernels, load_subspace_kernels
+from plasolver.workflows.solving import run_method
+
+# The problem's own history is among those to build from, unless it has more steps than this.
+MAX_OWN_STEPS = 200
+
+
+def reduce(problem: Problem, error: float = 0.01, *, progress: bool = False) -> Operator:
+    """Build a fast model of one part, for any load history within the ranges of the problem's own.
+
+    It draws random histories, solves a few, and finds modes and a cubature from them. It checks the model on other
+    histories, and enlarges it until it meets `error`.
+
+    Args:
+        problem: The mesh, material, supports and load patterns. Each column of its history gives the range of that
+            load, which always includes zero.
+        error: The relative L2 error of the Mises stress to reach, as a mean over steps and histories.
+        progress: Whether to report each model that is tried on standard error.
+
+    Returns:
+        A model to pass to `predict`, `solve` or `save_model`. Its `origin` holds the `checked_error`, the `seconds`
+        that it took to build, and the number of uses after which it pays off, `break_even`.
+
+    Raises:
+        InputError: If the problem has no history, or `error` is not between 0 and 1.
+        ConvergenceError: If the largest model misses `error`. Its `model` is the best one that was found.
+    """
+    check_error(error, "error")
+    loading = problem.loading
+    ranges = {name: [min(0.0, float(c.min())), max(0.0, float(c.max()))] for name, c in problem.history.items()}
+    if not (ranges := {name: bounds for name, bounds in ranges.items() if name in loading.patterns}):
+        raise InputError("history: no load follows a column of it, so there is one answer only. Use solve.")
+    load_kernels(None)
+    load_subspace_kernels(False)
+    histories = random_histories(ranges)
+    checking = list(islice(histories, CHECKS))
+    own = {name: column for name, column in zip(loading.patterns, loading.factors.T, strict=True) if name}
+    building = chain([own] * (len(loading.factors) <= MAX_OWN_STEPS), histories)
+    report = (lambda line: print(line, file=sys.stderr)) if progress else lambda line: None
+    model = build_reduced(problem, building, iter(checking), error, report)
+    model.ranges = ranges
+    _time(model, replace(problem, history=completed(checking[1], problem), substeps=1))
+    if collapsed := model.origin["collapsed"]:
+        warnings.warn(
+            f"{collapsed} of {model.origin['histories']} histories within the ranges have no equilibrium. The model is "
+            "checked only up to collapse. Near it, check the answers with estimate=True or --estimate.",
+            InputWarning,
+            stacklevel=2,
+        )
+    require_error(model)
+    return model
+
+
+def check_error(error: float, key: str) -> None:
+    if not 0 < error < 1:
+        raise InputError(f"{key}: is a fraction above 0 and below 1, such as 0.01 for 1 %, not {error}.")
+
+
+def require_error(model: ReducedOperator) -> None:
+    if not model.origin["meets_error"]:
+        failure = ConvergenceError(
+            f"the reduced model misses an error of {model.hyperparameters['method']['error']:.2g}, with its margin. "
+            f"The best, with {model.modes} modes, has {model.origin['checked_error']:.2g} on the checks. Ask for a "
+            "larger error, narrow the ranges of the history, or use solve."
+        )
+        failure.model = model
+        raise failure
+
+
+def _time(model: ReducedOperator, problem: Problem) -> None:
+    """Time one history by the solver and by the model. The solve also issues the warnings that hold for the part."""
+    solution, _ = run_method(problem, "fem", None, "auto", None, 1e-6, False)
+    began = time.perf_counter()
+    trajectory = Trajectory(model.reduced_system(problem), problem)
+    reactions = time.perf_counter() - began
+    list(trajectory.blocks())
+    fields, solver = time.perf_counter() - began, solution.summary.seconds
+    seconds = model.origin["seconds"] + solver + fields
+    model.origin |= {
+        "seconds": seconds,
+        "seconds_of_a_history": {"solver": solver, "reactions": reactions, "fields": fields},
+        "break_even": math.ceil(seconds / (solver - fields)) if solver > fields else None,
+    }
