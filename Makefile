@@ -8,7 +8,7 @@ GPU ?= $(if $(shell nvidia-smi -L 2>/dev/null || command -v sbatch),1,0)
 CONSTRAINTS := $(if $(filter 1,$(GPU)),,-c constraints-cpu.txt)
 PIP := $(BIN)/python -m pip install --quiet $(CONSTRAINTS)
 
-TARGETS := help install train test lint bench reproduce
+TARGETS := help install train test lint docs snippets bench reproduce
 .PHONY: $(TARGETS)
 .DEFAULT_GOAL := help
 
@@ -88,6 +88,12 @@ lint: $(VENV)/.dev ## Check style, types and the layers of imports
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+docs: $(VENV)/.docs ## Build the manual into site/, and check its links
+	$(BIN)/mkdocs build
+
+snippets: $(VENV)/.dev ## Run the code blocks of the manual, at a small scale
+	$(BIN)/pytest -n 2 tests/snippets.py $(ARGS)
+
 bench: $(VENV)/.installed ## Measure speed and memory; ARGS names the parts to run
 	$(BIN)/python -m benchmarks $(ARGS)
 
@@ -106,4 +112,8 @@ $(VENV)/.installed: pyproject.toml constraints-cpu.txt
 
 $(VENV)/.dev: $(VENV)/.installed
 	$(PIP) -e '.[dev]'
+	@touch $@
+
+$(VENV)/.docs: $(VENV)/.installed
+	$(PIP) -e '.[docs]'
 	@touch $@
