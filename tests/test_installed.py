@@ -2,11 +2,21 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
+
+
+def share_compiled_kernels(site):
+    """Compiling them again would take minutes. Numba's cache holds for sources of the same size and time."""
+    for source in (ROOT / "plasolver").rglob("*.py"):
+        installed = site / source.relative_to(ROOT)
+        shutil.copystat(source, installed)
+        for cached in source.parent.glob(f"__pycache__/{source.stem}.*.nb[ic]"):
+            shutil.copy(cached, installed.parent / "__pycache__")
 
 
 def test_the_wheel_trains_and_solves_with_its_own_configuration_and_models(part, tmp_path):
@@ -20,6 +30,7 @@ def test_the_wheel_trains_and_solves_with_its_own_configuration_and_models(part,
 
     run("-m", "pip", "wheel", "--no-deps", "--no-build-isolation", "--no-index", ROOT)
     run("-m", "pip", "install", "--no-deps", "--no-index", "--target", "site", *tmp_path.glob("*.whl"))
+    share_compiled_kernels(tmp_path / "site")
     where = run("-c", "from plasolver.workflows.config import BUILT_IN; print(BUILT_IN)")
     assert Path(where.strip()) == tmp_path / "site/plasolver/conf"
     trained = run(

@@ -55,7 +55,7 @@ class StepwiseOperator(Operator):
 
     @torch.no_grad()
     def step(self, batch: Batch, before: RolloutState, use_network: bool = True) -> Step:
-        displacement, predictor, _ = self(batch, before) if use_network else self.ansatz.predict(None, batch, before)
+        displacement, predictor, *_ = self(batch, before) if use_network else self.ansatz.predict(None, batch, before)
         return line_search(batch, before, batch.evaluate(displacement, before.step.state), predictor)
 
     def rollout(self, batch: Batch, use_network: bool = True) -> Iterator[Step]:
