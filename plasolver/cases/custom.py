@@ -28,7 +28,7 @@ class Custom:
 
     @property
     def steps(self) -> int:
-        return self.path_steps if self.problem.history else self.problem.substeps
+        return self.path_steps if self.problem.history else self.problem.fixed_substeps
 
     def draw(self, key: SampleKey) -> Problem:
         problem = replace(self.problem, material=self._materials(key))

@@ -20,7 +20,7 @@ Arrays = dict[str, np.ndarray]
 # The stored name of each class, and its stored fields. Files hold these, so they must never change. They are also the
 # public arguments of the classes. A law or a hardening curve is stored under its class name, with its constants.
 SCHEMA: dict[str, tuple[type, str]] = {
-    "Problem": (Problem, "mesh material boundary history body_force analysis thickness element substeps"),
+    "Problem": (Problem, "mesh material boundary history body_force analysis thickness element substeps probes"),
     "Mesh": (Mesh, "points cells node_sets cell_sets facet_sets node_fields cell_fields cell_labels"),
     "Material": (Material, "E nu yield_stress H C hardening where law"),
     "Displacement": (Displacement, "where ux uy uz"),
@@ -30,7 +30,7 @@ SCHEMA: dict[str, tuple[type, str]] = {
     "Scaled": (Scaled, "field times factor"),
 }
 # A field that was added to a released format is left out at this value, so older problems keep their checksums.
-OMITTED = {("Material", "law"): J2()}
+OMITTED = {("Material", "law"): J2(), ("Problem", "probes"): {}}
 
 
 def encode(problem: Problem) -> tuple[Any, Arrays]:

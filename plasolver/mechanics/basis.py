@@ -48,7 +48,7 @@ class Basis(TensorGroup):
         gradients = torch.zeros(cell_nodes, mesh.dim, points, len(mesh.cells), dtype=torch.float64)
         weights = torch.zeros(points, len(mesh.cells), dtype=torch.float64)
         for element, index, nodes in mesh.blocks():
-            at, rule_weights = _rule(element, reduced)
+            at, rule_weights = rule_of(element, reduced)
             reference = torch.from_numpy(element.gradients(at))
             jacobian = torch.einsum("jqa,cai->ijqc", reference, torch.from_numpy(mesh.points[nodes])).contiguous()
             cofactors = _cofactors(jacobian)
@@ -124,7 +124,7 @@ def shape_values(mesh: Mesh, reduced: bool) -> Float[np.ndarray, "cell_node poin
     points = _max_points(mesh, reduced)
     table = np.zeros((mesh.cells.shape[1], points, mesh.cells.shape[1] + 1))
     for element, _, _ in mesh.blocks():
-        values = element.values(_rule(element, reduced)[0]).T
+        values = element.values(rule_of(element, reduced)[0]).T
         table[: element.size, :, element.size] = np.pad(values, ((0, 0), (0, points - values.shape[1])), "edge")
     return table[:, :, mesh.sizes]
 
@@ -139,12 +139,12 @@ def _sum_of_products(first: Tensor, second: Tensor) -> Tensor:
     return total
 
 
-def _rule(element: Element, reduced: bool) -> Rule:
+def rule_of(element: Element, reduced: bool) -> Rule:
     return element.reduced_rule if reduced and element.reduced_rule else element.rule
 
 
 def _max_points(mesh: Mesh, reduced: bool) -> int:
-    return max(len(_rule(element, reduced)[1]) for element, _, _ in mesh.blocks())
+    return max(len(rule_of(element, reduced)[1]) for element, _, _ in mesh.blocks())
 
 
 def _cofactors(matrix: Float[Tensor, "dim dim *rest"]) -> Float[Tensor, "dim dim *rest"]:

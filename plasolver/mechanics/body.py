@@ -11,7 +11,7 @@ from plasolver.materials.law import MaterialField, State, Tangent
 from plasolver.materials.plane_stress import condensed, elastic_thickness_strain, with_thickness_strain
 from plasolver.materials.properties import Properties
 from plasolver.mechanics.basis import Basis
-from plasolver.tensors import Nodal, TensorGroup, Tensors
+from plasolver.tensors import Nodal, TensorGroup, Tensors, add_spherical, trace
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +63,12 @@ class Body(TensorGroup):
         if self.plane_stress is None:
             return strain
         return with_thickness_strain(self.material, strain, state, self.plane_stress)
+
+    def total_strain(self, step: Step) -> Tensors:
+        """The strain of a finished step. It follows from Hooke's law, so plane stress needs no iteration."""
+        G, K = self.properties.shear, self.properties.bulk
+        strain = torch.addcdiv(step.state["plastic_strain"], step.stress, G, value=1 / 2)
+        return add_spherical(strain, trace(step.stress) * (1 / (9 * K) - 1 / (6 * G)))
 
     def tangent(self, displacement: Nodal, state: State) -> Tangent:
         """The derivative of the stress of `evaluate` with respect to the strain of the basis."""

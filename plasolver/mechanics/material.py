@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import torch
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from plasolver.errors import InputError, located, suggest
 from plasolver.materials.hardening import Hardening, Linear, Tabulated
@@ -102,6 +102,17 @@ def material_field(
         if result.extra_state[name] != kind:
             raise InputError(f'material: "{name}" is a scalar in one law and a tensor in another. Rename one.')
     return result
+
+
+def material_regions(mesh: Mesh, materials: Sequence[Material]) -> Int[np.ndarray, " cell"]:
+    """A label for each cell. Cells of one material share it, unless a cell field gives them different parameters."""
+    regions = np.zeros(len(mesh.cells), dtype=int)
+    for material in materials:
+        names = [match_name(own, mesh.cell_fields) for own in material.parameters().values() if isinstance(own, str)]
+        cells, first = select_cells(mesh, material.where), regions.max() + 1
+        fields = [np.ravel(mesh.cell_fields[name])[cells] for name in names if name]
+        regions[cells] = first + (np.unique(fields, axis=1, return_inverse=True)[1].ravel() if fields else 0)
+    return regions - 1
 
 
 def _check_law(law: Law) -> None:

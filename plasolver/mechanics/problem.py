@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
 from plasolver.errors import InputError, located, suggest
 from plasolver.mechanics.basis import Basis, shape_values
@@ -15,11 +16,13 @@ from plasolver.mechanics.conditions import Condition, Value
 from plasolver.mechanics.loading import Loading, LoadingBuilder, load_factors
 from plasolver.mechanics.material import Material, material_field
 from plasolver.mechanics.mesh import Mesh
+from plasolver.mechanics.probes import Place, checked_probes, locate_probes
 from plasolver.mechanics.restraint import check_restraint
 
 ELEMENT_KINDS = ("standard", "bbar", "reduced")
 ANALYSES = ("plane_strain", "plane_stress")
 MAX_STEPS = 1_000_000
+AUTO = "auto"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,9 @@ class Problem:
         thickness: For a 2D mesh, its thickness in units of length.
         element: `"standard"` for full integration, `"bbar"` to avoid volumetric locking, or `"reduced"` for reduced
             integration of quad8 and hex20 cells.
-        substeps: The number of equal load steps by which each row is reached.
+        substeps: The number of equal load steps by which each row is reached. `"auto"` takes as many as keep the error
+            of time integration under about 1 % in stress. Only the method `fem` can do that.
+        probes: Points by name, each with one coordinate for each axis. Their values are recorded at every row.
 
     Raises:
         InputError: If a cell is tangled, the history is not a table of finite numbers, or an option is not valid.
@@ -55,13 +60,16 @@ class Problem:
     analysis: str | None = None
     thickness: float = 1.0
     element: str = "standard"
-    substeps: int = 1
+    substeps: int | str = 1
+    probes: Mapping[str, Sequence[float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         with located("mesh"):
             object.__setattr__(self, "mesh", self.mesh.oriented())
         with located("history"):
             object.__setattr__(self, "history", _checked_history(self.history))
+        with located("probes"):
+            object.__setattr__(self, "probes", checked_probes(self.probes, self.mesh.dim))
         if self.element not in ELEMENT_KINDS:
             raise InputError(f'element: "{self.element}" is unknown. {suggest(self.element, ELEMENT_KINDS, "Choose")}')
         if self.element == "reduced" and not any(element.reduced_rule for element, _, _ in self.mesh.blocks()):
@@ -72,12 +80,10 @@ class Problem:
             raise InputError(f'analysis: "{self.analysis}" is unknown. {suggest(self.analysis, ANALYSES, "Choose")}')
         if not 0 < self.thickness < math.inf:
             raise InputError(f"thickness: must be a positive number, not {self.thickness}.")
-        if not isinstance(self.substeps, int | np.integer) or self.substeps < 1:
-            raise InputError(f"substeps: must be a whole number of at least 1, not {self.substeps}.")
-        if self.rows * self.substeps > MAX_STEPS:
-            raise InputError(
-                f"history rows times substeps is {self.rows * self.substeps:,}, past the limit of {MAX_STEPS:,} steps."
-            )
+        if self.substeps != AUTO and (not isinstance(self.substeps, int | np.integer) or self.substeps < 1):
+            raise InputError(f"substeps: must be a whole number of at least 1, or auto, not {self.substeps}.")
+        if (steps := self.rows * self.steps_per_row) > MAX_STEPS:
+            raise InputError(f"history rows times substeps is {steps:,}, past the limit of {MAX_STEPS:,} steps.")
 
     @property
     def materials(self) -> Sequence[Material]:
@@ -88,6 +94,31 @@ class Problem:
     def rows(self) -> int:
         """The number of rows of the history, or 1 if there is none."""
         return max(map(len, self.history.values()), default=1)
+
+    @property
+    def steps_per_row(self) -> int:
+        """The steps that a method yields for each row: `substeps`, or 1 if the solver chooses them."""
+        return 1 if self.substeps == AUTO else int(self.substeps)
+
+    @property
+    def fixed_substeps(self) -> int:
+        """`substeps`, for a method that cannot choose them. Raises `InputError` if they are `"auto"`."""
+        if self.substeps == AUTO:
+            raise InputError(
+                "substeps: only the method fem can choose its steps, and this one takes a fixed number. Give a number "
+                "in place of `auto`, or use fem."
+            )
+        return int(self.substeps)
+
+    @property
+    def row_factors(self) -> Float[np.ndarray, "row pattern"]:
+        """The factor of each load pattern at the end of each row."""
+        return self.loading.factors[self.steps_per_row - 1 :: self.steps_per_row]
+
+    @cached_property
+    def probe_places(self) -> list[Place]:
+        """Where each probe lies in its cell. Raises `InputError` if one is outside the mesh."""
+        return locate_probes(self.mesh, self.probes)
 
     @cached_property
     def body(self) -> Body:
@@ -112,7 +143,7 @@ class Problem:
         if self.body_force is not None:
             shapes = shape_values(self.mesh, self.element == "reduced")
             builder.add_body_force(self.body_force, shapes, self.body.basis.weights.numpy())
-        loading = builder.finish(self.substeps)
+        loading = builder.finish(self.steps_per_row)
         check_restraint(self.mesh, loading.fixed)
         return loading
 
@@ -122,7 +153,7 @@ class Problem:
         Raises:
             InputError: If the problem cannot be solved as it is stated.
         """
-        _ = self.body, self.loading
+        _ = self.body, self.loading, self.probe_places
 
 
 def same_part(first: Problem, second: Problem) -> bool:
@@ -136,7 +167,7 @@ def loading_for(problem: Problem, known: Loading) -> Loading:
     """The loading of `problem`, from that of another problem of the same part."""
     if known.supports_overlap or not problem.history.keys() >= set(known.patterns) - {""}:
         _ = problem.loading  # the checks that depend on the history
-    return replace(known, factors=load_factors(known.patterns, problem.history, problem.substeps))
+    return replace(known, factors=load_factors(known.patterns, problem.history, problem.fixed_substeps))
 
 
 def _checked_history(history: Mapping[str, Any]) -> dict[str, np.ndarray]:

@@ -30,11 +30,22 @@ def reaction_names(problem: Problem) -> dict[str, tuple[int, int]]:
 
 
 def reaction_curves(solution: Solution) -> list[Reaction]:
-    support_of, forces = solution.problem.loading.support_of, solution.reactions
-    return [
-        Reaction(name, forces[support][:, axis], solution.displacement[:, support_of[:, axis] == support, axis].mean(1))
-        for name, (support, axis) in reaction_names(solution.problem).items()
-    ]
+    """Each has an entry for every completed row, also for those whose fields were not kept."""
+    loading, forces, curves = solution.problem.loading, solution.reactions, []
+    for name, (support, axis) in reaction_names(solution.problem).items():
+        force, moved = forces[support][:, axis], loading.displacement[:, loading.support_of[:, axis] == support, axis]
+        curves.append(Reaction(name, force, solution.problem.row_factors[: len(force)] @ moved.mean(1)))
+    return curves
+
+
+def moment_curves(solution: Solution) -> dict[str, Float[np.ndarray, " step"]]:
+    """The moments of the supports, by names such as "left Mz"."""
+    curves: dict[str, np.ndarray] = {}
+    for support, moments in solution.moments.items():
+        for axis, moment in zip(AXES[-moments.shape[1] :], moments.T, strict=True):
+            name = f"{_name(solution.problem.boundary[support].where, support)} M{axis}"
+            curves[f"boundary[{support}] M{axis}" if name in curves else name] = moment
+    return curves
 
 
 def _name(where: Where, index: int) -> str:

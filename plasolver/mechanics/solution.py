@@ -2,28 +2,19 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+import torch
+from jaxtyping import Float, Int
 
-from plasolver.mechanics.body import Body, Step
-from plasolver.mechanics.kernels.body import fastest_evaluate
+from plasolver.mechanics.body import Step
+from plasolver.mechanics.fields import FIELDS, STATE, Row, field_axes, replay, row_ends, rows_of
+from plasolver.mechanics.peaks import Peaks
+from plasolver.mechanics.probes import probe_columns
 from plasolver.mechanics.problem import Problem
-from plasolver.tensors import Nodal, mises, plain_components
-
-Row = dict[str, np.ndarray]
-# The fields that every solution has. Results are stored under these names.
-FIELDS = {
-    "displacement": "nodal",
-    "force": "nodal",
-    "stress": "tensor",
-    "mises": "scalar",
-    "peeq": "scalar",
-    "backstress_mises": "scalar",
-}
-STATE = "state/"
+from plasolver.mechanics.recorder import Recorder
+from plasolver.mechanics.supports import Supports
 
 
 @dataclass(frozen=True)
@@ -41,6 +32,10 @@ class Summary:
             model and no estimate, since that needs the fields.
         estimated_error: The estimated relative error of the Mises stress, for the method `operator`.
         warnings: What you should know about the answer.
+        peaks: For `mises`, `peeq` and `displacement`, the largest `value` of any row, with its `step` from 1 and its
+            `position`. The first two also have `error`, the estimated discretisation error as a fraction, and
+            `singularity`, which names what makes that place singular, or is None. `peaks` is None from `predict` with
+            a modal or reduced model: read `Solution.peaks` there.
     """
 
     method: str = "fem"
@@ -52,6 +47,7 @@ class Summary:
     residual: float | None = 0.0
     estimated_error: float | None = None
     warnings: tuple[str, ...] = ()
+    peaks: Peaks | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +55,8 @@ class Solution:
     """The fields at each completed row of the history, as NumPy arrays in the problem's units.
 
     A cell's value is the volume average over its integration points. Tensors have the components xx, yy, zz, xy, and
-    in 3D then yz, xz.
+    in 3D then yz, xz. After `solve(every=N)` the fields hold only the steps in `rows`, while `reactions`, `moments`,
+    `probes` and `peaks` cover every row.
 
     Attributes:
         problem: The problem that was solved.
@@ -73,6 +70,7 @@ class Solution:
         state: The variables that a `Law` declares in `extra_state`, by name. A scalar has the shape (step, cell), and
             a tensor has the shape (step, cell, component).
         support_forces: The `reactions`, from a method that has more accurate ones than the sums of `force`.
+        recorded: What the solve recorded for the properties below. What it lacks is recovered when it is first read.
     """
 
     problem: Problem
@@ -85,6 +83,7 @@ class Solution:
     summary: Summary = field(default_factory=Summary)
     state: dict[str, np.ndarray] = field(default_factory=dict)
     support_forces: dict[int, np.ndarray] | None = None
+    recorded: dict[str, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
     def record(cls, problem: Problem, steps: Iterable[Step]) -> "Solution":
@@ -97,29 +96,15 @@ class Solution:
         Returns:
             The fields at each completed row of the history, with a default `summary`.
         """
-        return cls.collect(problem, rows_of(problem, steps))
+        if problem.substeps != 1:  # the displacements of the rows do not tell what happened between them
+            return _record_all(problem, steps)
+        collector = Collector(problem, problem.rows, derived=False)
+        for number, row in enumerate(rows_of(problem, steps), 1):
+            collector.append(number, row)
+        return collector.solution()
 
-    @classmethod
-    def collect(cls, problem: Problem, rows: Iterable[Row]) -> "Solution":
-        """Build a solution from its rows.
-
-        Args:
-            problem: The problem that was solved.
-            rows: The fields of each completed row of the history, as `Solution.rows` yields them.
-
-        Returns:
-            The solution, with a default `summary`.
-        """
-        arrays = {name: np.empty((problem.rows, *sizes.values())) for name, sizes in field_axes(problem).items()}
-        count = 0
-        for count, row in enumerate(rows, 1):
-            for name, array in arrays.items():
-                array[count - 1] = row[name]
-        fields: Any = {name: arrays.pop(name)[:count] for name in FIELDS}
-        return cls(problem, **fields, state={name.removeprefix(STATE): array[:count] for name, array in arrays.items()})
-
-    def rows(self) -> Iterator[Row]:
-        """For each completed row of the history, its fields by name. Those of `state` are named `state/NAME`."""
+    def iter_rows(self) -> Iterator[Row]:
+        """For each step, the six basic fields by name, and those of `state` as `state/NAME`."""
         arrays = {name: getattr(self, name) for name in FIELDS} | {STATE + n: array for n, array in self.state.items()}
         return ({name: array[row] for name, array in arrays.items()} for row in range(len(self.displacement)))
 
@@ -129,54 +114,125 @@ class Solution:
         return self.problem.mesh.points
 
     @property
-    def reactions(self) -> dict[int, Float[np.ndarray, "step dim"]]:
-        """The total force of each support, by its index in `boundary`, shape (step, dim).
+    def rows(self) -> Int[np.ndarray, " step"]:
+        """The history row of each step of the fields, counted from 1."""
+        return self._known["rows"] if "rows" in self._known else np.arange(1, len(self.displacement) + 1)
+
+    @property
+    def nodal_stress(self) -> Float[np.ndarray, "step node component"]:
+        """The stress recovered at the nodes. On an interface, it is that of the material with the larger Mises."""
+        return self._recovered("nodal_stress")
+
+    @property
+    def nodal_mises(self) -> Float[np.ndarray, "step node"]:
+        """The von Mises stress of `nodal_stress`, shape (step, node)."""
+        return self._recovered("nodal_mises")
+
+    @property
+    def nodal_peeq(self) -> Float[np.ndarray, "step node"]:
+        """The equivalent plastic strain recovered at the nodes, shape (step, node)."""
+        return self._recovered("nodal_peeq")
+
+    @property
+    def strain(self) -> Float[np.ndarray, "step cell component"]:
+        """The total strain, shape (step, cell, component). A shear component is half the engineering shear."""
+        return self._recovered("strain")
+
+    @property
+    def plastic_strain(self) -> Float[np.ndarray, "step cell component"]:
+        """The plastic part of `strain`, shape (step, cell, component)."""
+        return self._recovered("plastic_strain")
+
+    @property
+    def peaks(self) -> Peaks:
+        """The same as `summary.peaks`, but recovered if the summary has none."""
+        return self._recovered("peaks") if self.summary.peaks is None else self.summary.peaks
+
+    @property
+    def probes(self) -> dict[str, dict[str, np.ndarray]]:
+        """For each probe of the problem, its values at every completed row.
+
+        They are `displacement`, shape (row, dim); `stress` and `strain`, (row, component); `mises` and `peeq`, (row,).
+        """
+        columns, probes = probe_columns(self.problem.mesh.dim), {}
+        ends = np.cumsum([len(own) for own in columns.values()])[:-1]
+        for index, name in enumerate(self.problem.probes):
+            parts = zip(columns, np.split(self._recovered("probes")[:, index], ends, axis=1), strict=True)
+            probes[name] = {key: part[:, 0] if part.shape[1] == 1 else part for key, part in parts}
+        return probes
+
+    @property
+    def reactions(self) -> dict[int, Float[np.ndarray, "row dim"]]:
+        """The total force of each support at every completed row, by its index in `boundary`, shape (row, dim).
 
         An unknown that two supports prescribe counts for the first.
         """
         if self.support_forces is not None:
             return self.support_forces
-        loading, substeps = self.problem.loading, self.problem.substeps
-        factors = loading.factors[substeps - 1 :: substeps][: len(self.force)]
-        totals = {}
-        for support in np.unique(loading.support_of[loading.fixed]):
-            nodes = np.flatnonzero((loading.support_of == support).any(1))
-            net = self.force[:, nodes] - np.tensordot(factors, loading.force[:, nodes], 1)
-            totals[int(support)] = (net * (loading.support_of[nodes] == support)).sum(1)
-        return totals
+        return {index: own[:, : self.problem.mesh.dim] for index, own in self._resultants().items()}
+
+    @property
+    def moments(self) -> dict[int, Float[np.ndarray, "row axis"]]:
+        """The moment of each support's forces, like `reactions`. The shape is (row, 3), or (row, 1) in 2D.
+
+        It is taken about the centre of the box around the support's nodes.
+        """
+        return {index: own[:, self.problem.mesh.dim :] for index, own in self._resultants().items()}
+
+    @property
+    def _known(self) -> dict[str, Any]:
+        return vars(self).setdefault("recorded", {})
+
+    def _resultants(self) -> dict[int, np.ndarray]:
+        supports = Supports(self.problem)
+        if "resultants" not in self._known:
+            rows = [supports.resultants(force, row) for row, force in enumerate(self.force)]
+            self._known["resultants"] = np.reshape(rows, (-1, *supports.shape))
+        return dict(zip(supports.indices, self._known["resultants"].swapaxes(0, 1), strict=True))
+
+    def _recovered(self, name: str) -> Any:
+        if name not in self._known:
+            self._known.update(_record_all(self.problem, self._steps()).recorded | self._known)
+        return self._known[name]
+
+    def _steps(self) -> Iterator[Step]:
+        """The steps again. Between rows, the displacement is taken to change evenly."""
+        ends, count = torch.as_tensor(self.displacement, dtype=torch.float64), self.problem.steps_per_row
+        between = (
+            torch.lerp(ends[row - 1] if row else 0 * end, end, part / count)
+            for row, end in enumerate(ends)
+            for part in range(1, count + 1)
+        )
+        return replay(self.problem.body, between)
 
 
-def replay(body: Body, displacements: Iterable[Nodal]) -> Iterator[Step]:
-    """Recover the stress and state of each step from its displacement."""
-    step, evaluate = body.at_rest(), fastest_evaluate(body)
-    for displacement in displacements:
-        step = evaluate(displacement, step.state)
-        yield step
+class Collector:
+    """Gathers up to `size` rows into a `Solution`."""
+
+    def __init__(self, problem: Problem, size: int, derived: bool) -> None:
+        self.problem, self.derived = problem, derived
+        self.rows: list[int] = []
+        self._arrays = {name: np.empty((size, *own.values())) for name, own in field_axes(problem, derived).items()}
+
+    def append(self, number: int, row: Row) -> None:
+        for name, array in self._arrays.items():
+            array[len(self.rows)] = row[name]
+        self.rows.append(number)
+
+    def solution(self, **recorded: Any) -> Solution:
+        arrays = {name: array[: len(self.rows)] for name, array in self._arrays.items()}
+        return solution_of(self.problem, arrays | {"rows": np.array(self.rows, dtype=int)} | recorded)
 
 
-def field_axes(problem: Problem) -> dict[str, dict[str, int]]:
-    """For each field of a row, the names and sizes of its axes."""
-    mesh, extra = problem.mesh, {name: kind for own in problem.materials for name, kind in own.law.extra_state.items()}
-    axes = {
-        "nodal": {"node": len(mesh.points), "dim": mesh.dim},
-        "scalar": {"cell": len(mesh.cells)},
-        "tensor": {"cell": len(mesh.cells), "component": 2 * mesh.dim},
-    }
-    return {name: axes[kind] for name, kind in (FIELDS | {STATE + own: kind for own, kind in extra.items()}).items()}
+def solution_of(problem: Problem, arrays: dict[str, Any]) -> Solution:
+    """From its fields and whatever else was recorded, by the names that results are stored under."""
+    state = {name.removeprefix(STATE): array for name, array in arrays.items() if name.startswith(STATE)}
+    recorded = {name: array for name, array in arrays.items() if name not in FIELDS and not name.startswith(STATE)}
+    return Solution(problem, **{name: arrays[name] for name in FIELDS}, state=state, recorded=recorded)
 
 
-def rows_of(problem: Problem, steps: Iterable[Step]) -> Iterator[Row]:
-    """The fields of those `steps` that end a row of the history."""
-    body = problem.body
-    for step in islice(steps, problem.substeps - 1, None, problem.substeps):
-        at_points = {
-            "stress": step.stress,
-            "mises": mises(step.stress),
-            "peeq": step.state["peeq"],
-            "backstress_mises": mises(body.material.backstress(step.state)),
-            **{STATE + name: step.state[name] for name in body.material.extra_state},
-        }
-        means = {name: body.basis.cell_mean(values) for name, values in at_points.items()}
-        cells = {name: mean if mean.ndim == 1 else plain_components(mean).T for name, mean in means.items()}
-        fields = {"displacement": step.displacement, "force": step.force, **cells}
-        yield {name: values.numpy() for name, values in fields.items()}
+def _record_all(problem: Problem, steps: Iterable[Step]) -> Solution:
+    recorder, collector = Recorder(problem), Collector(problem, problem.rows, derived=True)
+    for step in row_ends(problem, steps):
+        recorder.add(step, collector.append)
+    return collector.solution(**recorder.curves, peaks=recorder.tracker.peaks())

@@ -63,7 +63,7 @@ def _load_curves(solution: Solution) -> dict[tuple[str, str], tuple[np.ndarray, 
     curves = {
         (f"u{r.name[-1]} of the support", r.name): (r.displacement, r.force) for r in reactions if r.displacement.any()
     }
-    factors = problem.loading.factors[problem.substeps - 1 :: problem.substeps][: len(solution.force)]
+    factors = problem.row_factors[: len(solution.force)]
     for name, pattern, factor in zip(problem.loading.patterns, problem.loading.force, factors.T, strict=True):
         if pattern.any():
             moved = np.tensordot(solution.displacement, pattern, 2) / np.linalg.norm(pattern, axis=1).sum()

@@ -107,7 +107,7 @@ def _deferred(trajectory: Trajectory, operator: Operator, began: float) -> Solut
     summary = Summary(
         method="operator",
         converged=trajectory.failure is None,
-        steps=trajectory.steps_done // trajectory.problem.substeps,
+        steps=trajectory.steps_done // trajectory.problem.steps_per_row,
         iterations=trajectory.iterations,
         seconds=time.perf_counter() - began,
         residual=None,

@@ -93,6 +93,6 @@ def _under_histories(part: Problem, name: str, histories: Sequence[Path], prefix
 
 
 def _peaks(solution: Solution) -> Iterator[list[float]]:
-    for row in solution.rows():
+    for row in solution.iter_rows():
         motion = np.sqrt(np.einsum("nd,nd->n", row["displacement"], row["displacement"]).max())
         yield [float(motion), float(row["mises"].max()), float(row["peeq"].max())]

@@ -28,7 +28,7 @@ def write_results(solution: Solution, folder: str | Path, title: str = "Plasolve
         InputError: If the folder holds other files, or cannot be written into.
     """
     with result_folder(Path(folder)) as scratch:
-        deque(FieldWriter(solution.problem, scratch).over(solution.rows()), maxlen=0)
+        deque(FieldWriter(solution.problem, scratch).over(solution.iter_rows()), maxlen=0)
         _finish(solution, scratch, title)
 
 

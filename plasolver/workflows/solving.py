@@ -14,9 +14,11 @@ import torch
 
 from plasolver.devices import find_device
 from plasolver.errors import ConvergenceError, InputError, InputWarning, choose
+from plasolver.mechanics.fields import row_ends
 from plasolver.mechanics.locking import locking_advice
 from plasolver.mechanics.problem import Problem
-from plasolver.mechanics.solution import Solution, Summary, rows_of
+from plasolver.mechanics.recorder import Recorder
+from plasolver.mechanics.solution import Collector, Solution, Summary
 from plasolver.methods import METHODS
 from plasolver.methods.finite_elements import SOLVERS
 from plasolver.methods.method import Method
@@ -106,9 +108,14 @@ def run_steps(
 ) -> tuple[Solution, ConvergenceError | None]:
     """Each stage takes the stream of steps and passes it on: the method, the monitor, the writer and the solution."""
     began, system, monitor = time.perf_counter(), system or System(problem), ResidualMonitor()
-    rows = rows_of(problem, monitor.over(chosen.steps(problem, system), system, progress))
-    solution = Solution.collect(problem, writer.over(rows) if writer else rows)
-    seconds = time.perf_counter() - began - (writer.seconds if writer else 0)
+    _, derived = problem.fixed_substeps, problem.substeps != 1
+    recorder, collector = Recorder(problem, derived), Collector(problem, problem.rows, derived)
+    for step in row_ends(problem, monitor.over(chosen.steps(problem, system), system, progress)):
+        recorder.add(step, collector.append)
+    solution = collector.solution(**recorder.curves)
+    seconds = time.perf_counter() - began
+    if writer:
+        list(writer.over(solution.iter_rows()))
     assessment = chosen.assess(problem, monitor.residual)
     summary = Summary(
         method=name,
@@ -120,6 +127,7 @@ def run_steps(
         residual=monitor.residual,
         estimated_error=assessment.estimated_error,
         warnings=(*messages, *assessment.warnings, *locking_advice(solution)),
+        peaks=recorder.tracker.peaks(),
     )
     reactions = assessment.reactions and {key: own[: summary.steps] for key, own in assessment.reactions.items()}
     solution = replace(solution, summary=summary, support_forces=reactions)

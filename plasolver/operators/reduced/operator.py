@@ -120,7 +120,7 @@ class ReducedOperator(SubspaceOperator):
 
 def _description(problem: Problem) -> dict[str, Any]:
     """All but the history, in plain values and arrays."""
-    description, arrays = encode(replace(problem, material=list(problem.materials), history={}, substeps=1))
+    description, arrays = encode(replace(problem, material=list(problem.materials), history={}, substeps=1, probes={}))
 
     def filled(value: Any) -> Any:
         if isinstance(value, dict):

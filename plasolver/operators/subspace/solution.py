@@ -14,7 +14,7 @@ class DeferredSolution(Solution):
     def of(cls, trajectory: Trajectory, summary: Summary) -> "DeferredSolution":
         solution = object.__new__(cls)
         known = {"problem": trajectory.problem, "summary": summary, "support_forces": trajectory.reactions}
-        vars(solution).update(known, _trajectory=trajectory)
+        vars(solution).update(known, recorded={}, _trajectory=trajectory, _steps=trajectory.replayed)
         return solution
 
     def __getattr__(self, name: str) -> Any:
@@ -28,9 +28,9 @@ class DeferredSolution(Solution):
         vars(self).update(blocks[0], state=state, _trajectory=None)
         return vars(self)[name]
 
-    def rows(self) -> Iterator[Row]:
+    def iter_rows(self) -> Iterator[Row]:
         """Until the fields have been read, each call recovers them anew, and keeps none of them."""
         if (trajectory := vars(self).get("_trajectory")) is None:
-            return super().rows()
+            return super().iter_rows()
         blocks = trajectory.blocks()
         return (dict(zip(block, row, strict=True)) for block in blocks for row in zip(*block.values(), strict=True))

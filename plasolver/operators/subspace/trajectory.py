@@ -45,7 +45,7 @@ class Trajectory:
     @property
     def reactions(self) -> dict[int, Float[np.ndarray, "step dim"]]:
         """As `Solution.reactions`."""
-        rows = self._reactions[self.problem.substeps - 1 :: self.problem.substeps]
+        rows = self._reactions[self.problem.steps_per_row - 1 :: self.problem.steps_per_row]
         totals = {support: np.zeros((len(rows), self.problem.mesh.dim)) for support, _ in sorted(self.system.axes)}
         for (support, axis), column in zip(self.system.axes, rows.T, strict=True):
             totals[support][:, axis] = column
@@ -62,7 +62,7 @@ class Trajectory:
 
     def __iter__(self) -> Iterator[Step]:
         """The stream that a solver gives. It ends with `failure`, if there is one."""
-        yield from self._replayed()
+        yield from self.replayed()
         if self.failure:
             raise self.failure
 
@@ -70,7 +70,7 @@ class Trajectory:
         """The fields of a `Solution`, each with a first axis that runs over some consecutive rows of the history."""
         problem, body = self.problem, self.system.body
         if not has_kernel(body.material):
-            rows = rows_of(problem, self._replayed())
+            rows = rows_of(problem, self.replayed())
             while some := list(islice(rows, 16)):
                 yield {name: np.stack([row[name] for row in some]) for name in some[0]}
             return
@@ -80,9 +80,9 @@ class Trajectory:
             block = {name: np.empty((len(displacement), *axes[name].values())) for name in FIELDS}
             block |= {"displacement": displacement, "force": np.zeros(displacement.shape)}
             recover(*constants, states[:: -1 if done % 2 else 1], np.empty_like(states[0][0]), tuple(block.values()))
-            ends_of_rows = slice((-done - 1) % problem.substeps, None, problem.substeps)
+            ends_of_rows = slice((-done - 1) % problem.steps_per_row, None, problem.steps_per_row)
             done += len(displacement)
             yield {name: values[ends_of_rows] for name, values in block.items()}
 
-    def _replayed(self) -> Iterator[Step]:
+    def replayed(self) -> Iterator[Step]:
         return replay(self.system.body, (torch.from_numpy(own) for block in self.displacements() for own in block))

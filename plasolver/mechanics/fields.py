@@ -1,0 +1,115 @@
+"""The fields of one row of a solution, from the step that ends it."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from plasolver.mechanics.body import Body, Step
+from plasolver.mechanics.kernels.body import fastest_evaluate
+from plasolver.mechanics.problem import Problem
+from plasolver.mechanics.recovery import Recovered, Recovery
+from plasolver.tensors import Nodal, mises, plain_components
+
+Row = dict[str, np.ndarray]
+# The fields that every solution holds, and their kinds. Results are stored under these names.
+FIELDS = {
+    "displacement": "nodal",
+    "force": "nodal",
+    "stress": "tensor",
+    "mises": "scalar",
+    "peeq": "scalar",
+    "backstress_mises": "scalar",
+}
+# The fields that a solution may recover when they are first read.
+DERIVED = {
+    "nodal_stress": "nodal tensor",
+    "nodal_mises": "nodal scalar",
+    "nodal_peeq": "nodal scalar",
+    "strain": "tensor",
+    "plastic_strain": "tensor",
+}
+STATE = "state/"
+
+
+def field_axes(problem: Problem, derived: bool = False) -> dict[str, dict[str, int]]:
+    """For each field of a row, the names and sizes of its axes."""
+    mesh, extra = problem.mesh, {name: kind for own in problem.materials for name, kind in own.law.extra_state.items()}
+    nodes, cells, components = {"node": len(mesh.points)}, {"cell": len(mesh.cells)}, {"component": 2 * mesh.dim}
+    axes = {
+        "nodal": nodes | {"dim": mesh.dim},
+        "nodal scalar": nodes,
+        "nodal tensor": nodes | components,
+        "scalar": cells,
+        "tensor": cells | components,
+    }
+    kinds = FIELDS | (DERIVED if derived else {}) | {STATE + name: kind for name, kind in extra.items()}
+    return {name: axes[kind] for name, kind in kinds.items()}
+
+
+class StepFields:
+    """The fields of a step. Each is computed when it is first needed."""
+
+    def __init__(self, body: Body, step: Step) -> None:
+        self.body, self.step = body, step
+        self.mises, self.backstress_mises = mises(step.stress), mises(body.material.backstress(step.state))
+
+    @cached_property
+    def strain(self) -> Tensor:
+        return self.body.total_strain(self.step)
+
+    @cached_property
+    def basic(self) -> Row:
+        """`FIELDS`, and the law's own state variables."""
+        step = self.step
+        at_points = {
+            "stress": step.stress,
+            "mises": self.mises,
+            "peeq": step.state["peeq"],
+            "backstress_mises": self.backstress_mises,
+            **{STATE + name: step.state[name] for name in self.body.material.extra_state},
+        }
+        return {"displacement": step.displacement.numpy(), "force": step.force.numpy(), **self._cell_means(at_points)}
+
+    def recovered(self, recovery: Recovery) -> Recovered:
+        return recovery(self.step, self.mises, self.backstress_mises)
+
+    def derived(self, recovery: Recovery, recovered: Recovered) -> Row:
+        """`DERIVED`. On an interface, a node reports the side with the larger value."""
+        stressed = recovery.largest_sides(recovered.mises)
+        return {
+            "nodal_stress": plain_components(recovered.stress).numpy().T[stressed],
+            "nodal_mises": recovered.mises.numpy()[stressed],
+            "nodal_peeq": recovered.peeq.numpy()[recovery.largest_sides(recovered.peeq)],
+            **self._cell_means({"strain": self.strain, "plastic_strain": self.step.state["plastic_strain"]}),
+        }
+
+    def _cell_means(self, at_points: dict[str, Tensor]) -> Row:
+        weights = self.body.basis.weights.numpy()
+        volumes = weights.sum(0)
+        means = {name: np.einsum("...qc,qc->...c", own.numpy(), weights) / volumes for name, own in at_points.items()}
+        return {
+            name: mean if mean.ndim == 1 else plain_components(torch.from_numpy(mean)).numpy().T
+            for name, mean in means.items()
+        }
+
+
+def row_ends(problem: Problem, steps: Iterable[Step]) -> Iterator[Step]:
+    """Those `steps` that end a row of the history."""
+    return islice(steps, problem.steps_per_row - 1, None, problem.steps_per_row)
+
+
+def rows_of(problem: Problem, steps: Iterable[Step]) -> Iterator[Row]:
+    """The basic fields of those `steps` that end a row of the history."""
+    return (StepFields(problem.body, step).basic for step in row_ends(problem, steps))
+
+
+def replay(body: Body, displacements: Iterable[Nodal]) -> Iterator[Step]:
+    """Recover the stress and state of each step from its displacement."""
+    step, evaluate = body.at_rest(), fastest_evaluate(body)
+    for displacement in displacements:
+        step = evaluate(displacement, step.state)
+        yield step
