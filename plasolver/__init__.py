@@ -10,6 +10,7 @@ _HOMES = {
     "errors": ("ConvergenceError", "InputError", "InputWarning"),
     "io.meshes": ("read_mesh",),
     "io.problem_file": ("read_problem",),
+    "io.tables": ("read_columns", "read_hardening"),
     "mechanics.conditions": ("Displacement", "Force", "Pressure", "Scaled", "Traction"),
     "materials.j2": ("J2",),
     "materials.law": ("Law",),

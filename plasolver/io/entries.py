@@ -10,6 +10,8 @@ from plasolver.io.text import excerpt
 T = TypeVar("T")
 Reader = Callable[[Any], Any]
 COMMA_NUMBER = re.compile(r"[+-]?[\d.]+(,[\d.]+)+([eE][+-]?\d+)?")
+NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+WITH_UNIT = re.compile(rf"(?>{NUMBER})\s*[(\[]?(?:[^\W\d_]|[%\u00b0]|/\s*[^\W\d_]|1/[^\W\d_]).*")
 
 
 def mapping(value: Any, readers: Mapping[str, Reader], required: Collection[str] = ()) -> dict[str, Any]:
@@ -68,7 +70,17 @@ def number_or_name(value: Any) -> float | str:
 def number(value: Any) -> float:
     if isinstance(value, str) and value and isinstance(parsed := number_or_name(value), float):
         return parsed
+    if isinstance(value, str):
+        refuse_unit(value)
     raise wrong_type(value, "a number")
+
+
+def refuse_unit(text: str) -> None:
+    if WITH_UNIT.fullmatch(text):
+        raise InputError(
+            f"{excerpt(text)} has a unit. Convert the number to the units of the rest of the problem, and drop the "
+            "unit. With N and mm, for example, 210 GPa is 210000."
+        )
 
 
 def whole_number(value: Any) -> int:

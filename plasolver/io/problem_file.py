@@ -1,7 +1,8 @@
 """A `Problem` from its YAML file. Spelling and types are checked here; the mechanics is checked by the problem."""
 
+import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from plasolver.errors import InputError, InputWarning, located, suggest
-from plasolver.io import entries
+from plasolver.io import entries, named_values
 from plasolver.io.decks import read_deck
 from plasolver.io.meshes import READERS, read_raw_mesh
 from plasolver.io.meshes.assembly import assemble
-from plasolver.io.tables import read_columns
+from plasolver.io.tables import read_columns, read_hardening
 from plasolver.io.text import excerpt, resolve
 from plasolver.io.yaml_text import read_yaml
 from plasolver.materials.hardening import CURVES, Hardening, Tabulated
@@ -23,12 +24,15 @@ from plasolver.mechanics.conditions import Condition, Displacement, Force, Press
 from plasolver.mechanics.material import PARAMETERS, Material
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.problem import Problem
-from plasolver.mechanics.selection import AXES, Where, select_facets
+from plasolver.mechanics.selection import AXES, Where, match_name, select_facets
 
 COMPONENTS = tuple(f"u{axis}" for axis in AXES)
 # The parameters of a built-in hardening curve are keys of the material.
 CURVE_KEYS = {name: list(signature(law).parameters) for name, law in CURVES.items() if law is not Tabulated}
 LOADS: dict[str, Callable[..., Condition]] = {"traction": Traction, "pressure": Pressure, "force": Force}
+# The keys whose values may name columns of the history.
+LOADED = ("boundary", "body_force")
+FILE_NAME = re.compile(r".*\.[A-Za-z]\w*(#.+)?")
 
 
 def read_problem(path: str | Path) -> Problem:
@@ -51,13 +55,15 @@ def read_problem(path: str | Path) -> Problem:
         if path.suffix.lower() in (*READERS, ".vtu"):
             raise InputError(f"this is a mesh. Give a YAML problem file that has `mesh: {path.name}`.")
         stated = _settings(read_yaml(path))
-        stated["material"] = _materials(stated["material"])
+        stated["material"] = _materials(stated["material"], path.parent)
         stated["boundary"] = _boundary(stated["boundary"])
         if isinstance(stated.get("history"), str):
             with located("history"):
-                stated["history"] = read_columns(resolve(stated["history"], path.parent), set(_columns_in_use(stated)))
+                wanted = set(named_values.column_names([stated.get(key) for key in LOADED]))
+                stated["history"] = read_columns(resolve(stated["history"], path.parent), wanted)
         with located("mesh"):
             stated["mesh"] = _mesh(resolve(stated["mesh"], path.parent), stated)
+        _resolve_names(stated)
         problem = Problem(**stated)
         problem.check()
         _check_pressures(problem)
@@ -93,7 +99,7 @@ def _history(value: Any) -> str | dict[str, list[float]]:
     if isinstance(value, str) and value:
         return value
     if not isinstance(value, dict) or not value:
-        raise entries.wrong_type(value, "the path of a CSV file, or named lists such as `{fx: [0.1, 0.2]}`")
+        raise entries.wrong_type(value, "the path of a CSV or .xlsx file, or named lists such as `{fx: [0.1, 0.2]}`")
     columns = {}
     for name, column in value.items():
         with located(name):
@@ -101,16 +107,17 @@ def _history(value: Any) -> str | dict[str, list[float]]:
     return columns
 
 
-def _materials(value: Any) -> Material | list[Material]:
+def _materials(value: Any, folder: Path) -> Material | list[Material]:
     if not isinstance(value, list) or not value:
-        return _material(value, "material")
-    return [_material(item, f"material[{index}]") for index, item in enumerate(value)]
+        return _material(value, "material", folder)
+    return [_material(item, f"material[{index}]", folder) for index, item in enumerate(value)]
 
 
-def _material(value: Any, place: str) -> Material:
+def _material(value: Any, place: str, folder: Path) -> Material:
     readers: dict[str, entries.Reader] = dict.fromkeys(PARAMETERS, entries.number_or_name)
     options = {key: entries.number for keys in CURVE_KEYS.values() for key in keys}
-    readers |= {"hardening": _curve, **options, "where": _where, "law": lambda law: make_stated(Law, _typed(law))}
+    readers |= {"hardening": lambda curve: _curve(curve, folder), **options}
+    readers |= {"where": _where, "law": lambda law: make_stated(Law, _typed(law))}
     with located(place):
         stated = entries.mapping(value, readers, required=("E", "nu"))
         given = {key: stated.pop(key) for key in options if key in stated}
@@ -125,7 +132,7 @@ def _typed(value: Any) -> Any:
     return list(map(_typed, value)) if isinstance(value, list) else entries.number_or_name(value)
 
 
-def _curve(value: Any) -> str | Hardening:
+def _curve(value: Any, folder: Path) -> str | Hardening:
     if isinstance(value, dict) and "name" in value:
         return make_stated(Hardening, _typed(value))
     if isinstance(value, list):
@@ -134,9 +141,11 @@ def _curve(value: Any) -> str | Hardening:
         return Tabulated(table)
     names = list(CURVE_KEYS)
     if not isinstance(value, str):
-        raise entries.wrong_type(value, f"{', '.join(names)}, or a list of [peeq, stress] pairs")
+        raise entries.wrong_type(value, f"{', '.join(names)}, a list of [peeq, stress] pairs, or a file of them")
+    if FILE_NAME.fullmatch(value):
+        return read_hardening(resolve(value, folder))
     if entries.folded(value) not in names:
-        hint = suggest(value, names, "Give a list of [peeq, stress] pairs, or one of")
+        hint = suggest(value, names, "Give a list of [peeq, stress] pairs, a file of them, or one of")
         raise InputError(f"{excerpt(value)} is unknown. {hint}")
     return entries.folded(value)
 
@@ -194,13 +203,21 @@ def _vector(value: Any) -> list[Value]:
     return entries.sequence(value, _value, "a list with one component for each axis, such as `[0, 10]`")
 
 
-def _columns_in_use(stated: dict[str, Any]) -> Iterator[str]:
-    loads = [value for condition in stated["boundary"] for key, value in vars(condition).items() if key != "where"]
-    for load in (*loads, stated.get("body_force")):
-        values: Sequence[Any] = load if isinstance(load, list) else [load]
-        for value in values:
-            if isinstance(times := value.times if isinstance(value, Scaled) else value, str):
-                yield times
+def _resolve_names(stated: dict[str, Any]) -> None:
+    """Only the history and the mesh can tell whether `-lift` and `210 GPa` are names."""
+    columns, mesh, materials = stated.get("history", {}), stated["mesh"], stated["material"]
+    for key in (key for key in LOADED if key in stated):
+        is_list, items = isinstance(stated[key], list), []
+        for index, item in enumerate(stated[key] if is_list else [stated[key]]):
+            with located(f"{key}[{index}]" if is_list else key):
+                items.append(named_values.resolved(item, columns, mesh.node_fields))
+        stated[key] = items if is_list else items[0]
+    for index, material in enumerate(materials if isinstance(materials, list) else [materials]):
+        for key in PARAMETERS:
+            value = getattr(material, key)
+            if isinstance(value, str) and not match_name(value, {**mesh.node_fields, **mesh.cell_fields}):
+                with located(f"material[{index}]" if isinstance(materials, list) else "material"), located(key):
+                    entries.refuse_unit(value)
 
 
 def _check_pressures(problem: Problem) -> None:

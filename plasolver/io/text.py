@@ -16,8 +16,8 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 SIGNATURES = {
-    b"PK\x03\x04": "a workbook or a zip archive. Save the sheet as CSV, or unpack the archive.",
-    b"\xd0\xcf\x11\xe0": "an Office document. Save it as CSV or plain text.",
+    b"PK\x03\x04": "a workbook or a zip archive, where text is expected. Unpack it, or check the path.",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Office document, such as .xls. Save it as .xlsx, CSV or plain text.",
     b"\x1f\x8b": "compressed with gzip. Unpack it.",
     b"version https://git-lfs": "a Git LFS pointer. Fetch its contents with `git lfs pull`.",
 }

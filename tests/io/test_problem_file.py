@@ -109,6 +109,24 @@ def test_a_hardening_table(read):
     assert problem.material.hardening == Tabulated(((0, 250), (0.1, 300)))
 
 
+def test_a_hardening_table_from_a_file(read, tmp_path):
+    (tmp_path / "curve.csv").write_text("peeq,stress\n0,250\n0.1,300\n")
+    problem = read(PROBLEM.replace("yield_stress: 250", "hardening: curve.csv"))
+    assert problem.material.hardening == Tabulated(((0, 250), (0.1, 300)))
+
+
+@pytest.mark.parametrize("value", ["-ty", "{times: -TY}", "{times: +ty, factor: -1}", "\u2212ty"])
+def test_a_sign_before_a_column(read, value):
+    problem = read(PROBLEM.replace("ty]", f"{value}]"))
+    np.testing.assert_allclose(total_force(problem), [[0, -3], [0, 6]], atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["-ty", "50 kN"])
+def test_a_column_keeps_a_name_that_looks_like_something_else(read, name):
+    problem = read(PROBLEM.replace("ty]", f"{name}]").replace("path.csv", f"{{ty: [7], {name}: [1]}}"))
+    np.testing.assert_allclose(total_force(problem), [[0, 2]], atol=1e-12)
+
+
 def test_every_kind_of_load(read):
     problem = read(
         PROBLEM.replace("traction: [0, ty]", "pressure: ty")
@@ -141,6 +159,10 @@ REFUSED = {
     "material: `rate` belongs to `hardening: saturating`": ("250", "250, rate: 2"),
     'material: hardening: "voce" is unknown': ("250", "250, hardening: voce"),
     "material: hardening: entry 1: found": ("yield_stress: 250", "hardening: [0, 250]"),
+    'material: E: "210 GPa" has a unit.*drop the unit': ("2.1e5", "210 GPa"),
+    r'boundary\[0\]: uy: "-1e-2mm" has a unit': ("uy: 0", "uy: -1e-2mm"),
+    'thickness: "2 mm" has a unit': ("history", "thickness: 2 mm\nhistory"),
+    r"boundary\[1\]: traction: .*`{times: TY, factor: -0.5}`": ("ty]", "-ty/2]"),
     "material: nu: must be above -1": ("0.3", "0.5"),
     "material: E: .* NaN": ("2.1e5", ".nan"),
     "material: .* decimal comma": ("0.3", "0,3"),
