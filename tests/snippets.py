@@ -17,9 +17,9 @@ from plasolver.cli import main
 from tests.manual import PAGES, ROOT, blocks, name
 
 # Later overrides win, so these shrink whatever a page asks for.
-SMALL = "scale=smoke trainer.max_steps=2 data.train=4 data.validation=1 data.test=1 data.loader_workers=0"
-MESHES = "data.mesh.nodes=100 data.test_mesh.nodes=100 trainer.limit_val_batches=0"
-OVERRIDES = {"train": f"{SMALL} {MESHES}", "generate": f"{SMALL} {MESHES}", "study": "scale=smoke"}
+DATA = "scale=smoke data.train=4 data.validation=1 data.test=1 data.workers=1"
+TRAINING = f"{DATA} data.loader_workers=0 trainer.max_steps=2 trainer.limit_val_batches=0"
+OVERRIDES = {"train": TRAINING, "generate": TRAINING, "evaluate": DATA, "study": "scale=smoke"}
 RUNNABLE = [page for page in PAGES if any(not b.mark and b.language != "text" for b in blocks(page))]
 
 
