@@ -9,6 +9,7 @@ defaults:
   - logger: wandb
   - scale: laptop # `auto`, the default of the command line, becomes `laptop` or `paper` before this file is read
   - optional preset: ${scale}-${operator}-${recipe}
+  - optional case_preset: ${scale}-${operator}-${case}
 
 seed: 0
 compile: false

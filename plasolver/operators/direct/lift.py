@@ -28,9 +28,9 @@ def lift_and_distance(
     lift, total = np.zeros(prescribed.shape), np.zeros(prescribed.shape[1:])
     for axis in range(mesh.dim):
         for patch in _patches(mesh, loading.fixed[:, axis]):
-            distance, vertices, weights = nearest_points(mesh.points, patch)
+            distance, nearest = _distance_and_values(mesh, patch, prescribed[:, axis])
             inverse_distance = 1 / (distance / mesh.extent + 1e-12)
-            lift[:, axis] += inverse_distance * (prescribed[:, axis, vertices] * weights).sum(-1)
+            lift[:, axis] += inverse_distance * nearest
             total[axis] += inverse_distance
     return np.where(loading.fixed.T, prescribed, lift / total), np.where(loading.fixed.T, 0, 1 / total)
 
@@ -41,6 +41,21 @@ def distance_to_free_surface(problem: Problem) -> Float[np.ndarray, " node"]:
     simplices = simplices_of(mesh, mesh.surface)
     free = simplices[~fixed[simplices].all(1).any(1)]
     return nearest_points(mesh.points, free)[0] / mesh.extent if len(free) else np.ones(len(mesh.points))
+
+
+def _distance_and_values(
+    mesh: Mesh, patch: Int[np.ndarray, "simplex vertex"], values: Float[np.ndarray, "pattern node"]
+) -> tuple[Float[np.ndarray, " node"], Float[np.ndarray, "pattern #node"]]:
+    """At each node's nearest point of `patch`. A whole side of the bounding box with even values needs no search."""
+    corners, own = mesh.points[patch], values[:, patch.ravel()]
+    flat = np.flatnonzero(np.ptp(corners, axis=(0, 1)) <= 1e-12 * mesh.extent)
+    if patch.shape[1] == mesh.dim and len(flat) == 1 and (own == own[:, :1]).all():
+        edges = np.delete(corners[:, 1:] - corners[:, :1], flat, 2)
+        side = np.prod([np.ptp(column) for axis, column in enumerate(mesh.points.T) if axis != flat[0]])
+        if np.isclose(np.abs(np.linalg.det(edges)).sum() / (mesh.dim - 1), side, rtol=1e-10, atol=0):
+            return np.abs(mesh.points[:, flat[0]] - corners[0, 0, flat[0]]), own[:, :1]
+    distance, vertices, weights = nearest_points(mesh.points, patch)
+    return distance, (values[:, vertices] * weights).sum(-1)
 
 
 def _patches(mesh: Mesh, fixed: Bool[np.ndarray, " node"]) -> Iterator[Int[np.ndarray, "simplex vertex"]]:

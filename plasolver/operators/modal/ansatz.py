@@ -16,19 +16,22 @@ from plasolver.operators.direct.lift import lift_and_distance
 from plasolver.operators.modal.features import input_count, inputs_of, shape_inputs
 from plasolver.operators.subspace.system import support_fields
 
-# In the fixed basis, a shape input counts as a monomial of this degree.
-SHAPE_DEGREE = 1
-
 
 @dataclass(frozen=True)
 class Modal:
-    """The network adds to `fields` fixed scalar fields, so there are `fields` modes for each axis."""
+    """The network adds to `fields` fixed scalar fields, so there are `fields` modes for each axis.
+
+    The modes of the last `isochoric` fields are made to keep the volume, which costs a factorisation.
+    """
 
     fields: int
+    isochoric: int = 0
 
     def __post_init__(self) -> None:
         if not 1 <= self.fields <= 1000:
             raise InputError(f"operator.fields: must be from 1 to 1000, not {self.fields}.")
+        if not 0 <= self.isochoric < self.fields:
+            raise InputError(f"operator.isochoric: must be from 0 to {self.fields - 1}, not {self.isochoric}.")
 
     def widths(self, dim: int) -> tuple[int, int]:
         return input_count(dim), self.fields
@@ -51,7 +54,8 @@ class Modal:
         terms: dict[tuple[int, ...], Tensor] = {(): torch.ones_like(inputs[0])}
         for factors in _products(dim, self.fields)[1:]:
             terms[factors] = terms[factors[:-1]] * inputs[factors[-1]]
-        fixed = torch.stack(list(terms.values())).T
+        products = list(terms.values())
+        fixed = torch.stack(products[: self.fields - self.isochoric] + products[: self.isochoric]).T
         return fixed + network(PointCloud(inputs.T, (inputs[:dim].T + 1) / 2, weights, counts)) if network else fixed
 
 
@@ -60,7 +64,7 @@ def _products(dim: int, fields: int) -> list[tuple[int, ...]]:
     """The inputs that each field of the fixed basis multiplies. This order is part of the model format."""
 
     def of_degree(degree: int) -> list[tuple[int, ...]]:
-        rest = list(combinations_with_replacement(range(dim), degree - SHAPE_DEGREE)) if degree >= SHAPE_DEGREE else []
+        rest = list(combinations_with_replacement(range(dim), degree - 1)) if degree else []
         shaped = [(dim + shape, *monomial) for shape in range(shape_inputs(dim)) for monomial in rest]
         return [*combinations_with_replacement(range(dim), degree), *shaped]
 

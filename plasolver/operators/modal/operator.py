@@ -15,13 +15,13 @@ from plasolver.mechanics.problem import Problem
 from plasolver.operators.ansatz import Prediction
 from plasolver.operators.batch import Batch
 from plasolver.operators.modal.ansatz import Modal
+from plasolver.operators.modal.isochoric import IsochoricMap
 from plasolver.operators.modal.patches import patches
 from plasolver.operators.operator import network_of
 from plasolver.operators.subspace.operator import SubspaceOperator
-from plasolver.operators.subspace.projection import Fields
 from plasolver.operators.subspace.system import ReducedSystem, support_fields
 
-# The number of patches for each mode, in a prediction.
+# The material is sampled on this many patches for each mode, rounded to a power of two.
 PATCHES_PER_MODE = 11
 # Training takes a history in about this many steps. The modes that serve it serve finer steps as well.
 TRAINING_STEPS = 10
@@ -44,9 +44,7 @@ class ModalOperator(SubspaceOperator):
         inputs, weights = (static[name].to(self.device) for name in ("inputs", "weights"))
         network = self.network_call(self.device.type) if use_network else None
         scalars = self.ansatz.scalar_fields(network, inputs, weights, (len(weights),), dim).cpu()
-        fields = _fields(scalars, static["distance"], static["lift"])
-        samples = patches(problem, PATCHES_PER_MODE * dim * self.ansatz.fields)
-        return ReducedSystem(problem.body, problem.loading, fields, samples)
+        return _reduced_system(self.ansatz, problem, scalars, static["distance"], static["lift"])[0]
 
     def forward(self, batch: Batch) -> dict[int, Prediction]:
         """For training: the predictions at some steps of the histories, by the index of the step.
@@ -64,48 +62,69 @@ class ModalOperator(SubspaceOperator):
             parts = (
                 part.split(batch.node_counts, -1) for part in (scalars.T, static["distance"], static["lift"], labels)
             )
-            answers = [_answers(problem, steps, *own) for problem, *own in zip(batch.problems, *parts, strict=True)]
+            answers = [_answers(self.ansatz, steps, *own) for own in zip(batch.problems, *parts, strict=True)]
             minimisers, *fitted = torch.cat(answers, 2).unbind()
         fits = fitted[0].unbind() if fitted else [None] * len(steps)
         return {step: Prediction(u, fitted=fit) for step, u, fit in zip(steps, minimisers.unbind(), fits, strict=True)}
 
 
-def _fields(scalars: Float[Tensor, "node field"], distance: Tensor, lift: Tensor) -> Fields:
-    """The modes of the first axis, those of the next, and so on; then the lifts."""
-    (nodes, count), dim = scalars.shape, len(distance)
-    fields = torch.from_numpy(np.zeros((nodes, dim, dim * count + len(lift))))
+def _reduced_system(
+    ansatz: Modal, problem: Problem, scalars: Float[Tensor, "node field"], distance: Tensor, lift: Tensor
+) -> tuple[ReducedSystem, IsochoricMap | None]:
+    """Its modes are those of the first scalar field along each axis, those of the next field, and so on."""
+    (nodes, dim), patterns = problem.mesh.points.shape, len(problem.loading.patterns)
+    count = dim * ansatz.fields
+    modes = count + (patterns if ansatz.isochoric else 0)
+    array = np.zeros((nodes * dim, modes + len(lift)))
+    fields, mapping = torch.from_numpy(array).view(nodes, dim, -1), None
     for axis in range(dim):
-        torch.mul(scalars, distance[axis, :, None], out=fields[:, axis, axis * count : (axis + 1) * count])
-    fields[:, :, dim * count :] = lift.permute(2, 1, 0)
-    return fields.flatten(0, 1).numpy()
+        torch.mul(scalars, distance[axis, :, None], out=fields[:, axis, axis:count:dim])
+    fields[:, :, modes:] = lift.permute(2, 1, 0)
+    if ansatz.isochoric:
+        mapping, first = IsochoricMap(problem), count - dim * ansatz.isochoric
+        array[:, first:modes] = mapping(array[:, first:count], array[:, modes : modes + patterns])
+    return ReducedSystem(problem.body, problem.loading, array, patches(problem, PATCHES_PER_MODE * count)), mapping
 
 
 def _answers(
-    problem: Problem, steps: list[int], scalars: Tensor, distance: Tensor, lift: Tensor, labels: Tensor
+    ansatz: Modal, steps: list[int], problem: Problem, scalars: Tensor, distance: Tensor, lift: Tensor, labels: Tensor
 ) -> Float[Tensor, "kind step node dim"]:
     """One problem's minimisers and, with labels, best fits. They are linear in `scalars`, for the gradient."""
-    loading, (dim, nodes), count = problem.loading, distance.shape, len(scalars)
-    extensions = lift[: len(support_fields(loading))]
-    fields = _fields(*(part.detach().cpu().double() for part in (scalars.T, distance, extensions)))
-    system, factors = ReducedSystem(problem.body, loading, fields, patches(problem, None)), loading.factors[steps]
+    loading, (dim, nodes) = problem.loading, distance.shape
+    lift, factors = lift[: len(support_fields(loading))], loading.factors[steps]
+    system, mapping = _reduced_system(
+        ansatz, problem, *(t.detach().cpu().double() for t in (scalars.T, distance, lift))
+    )
+    fields, count = system.fields, system.fields.shape[1] - len(lift)
     # From a step that has no minimum on, the answer is the lift. A network that is not finite shows in the loss.
     coefficients = np.zeros((1 + bool(len(labels)), len(steps), fields.shape[1]))
-    coefficients[:, :, dim * count : dim * count + factors.shape[1]] = factors
+    coefficients[:, :, count : count + factors.shape[1]] = factors
     with suppress(ConvergenceError):
         found = next(system.solve(factors)).coefficients
         coefficients[0, : len(found)] = found
     if len(labels):
-        modes, wanted = (
-            fields[:, : dim * count],
-            labels.mT.flatten(1).cpu().double().numpy() - coefficients[1] @ fields.T,
-        )
+        modes, wanted = fields[:, :count], labels.mT.flatten(1).cpu().double().numpy() - coefficients[1] @ fields.T
         gram = modes.T @ modes
         gram += np.diag(FIT_RIDGE * gram.diagonal() + 1e-300)
-        coefficients[1, :, : dim * count] = np.linalg.solve(gram, modes.T @ wanted.T).T
+        coefficients[1, :, :count] = np.linalg.solve(gram, modes.T @ wanted.T).T
 
     def on_device(array: np.ndarray) -> Tensor:
         return torch.from_numpy(array).to(scalars.dtype).to(scalars.device)
 
-    value = on_device(coefficients @ fields.T).unflatten(2, (nodes, dim))
-    weights = on_device(coefficients[..., : dim * count]).unflatten(2, (dim, count))
-    return value + (weights @ (scalars - scalars.detach()) * distance).mT
+    def variation(own: slice) -> Tensor:
+        """Zero, with the gradient of the displacement that these scalar fields make."""
+        return (weights[..., own] @ (scalars[own] - scalars[own].detach()) * distance).mT
+
+    weights = on_device(coefficients[..., : dim * ansatz.fields]).unflatten(2, (-1, dim)).mT
+    plain = ansatz.fields - ansatz.isochoric
+    answers = on_device(coefficients @ fields.T).unflatten(2, (nodes, dim)) + variation(slice(plain))
+    if mapping is None or not scalars.requires_grad:
+        return answers
+
+    def through_map(gradient: Tensor) -> Tensor:
+        forces = gradient.reshape(-1, nodes * dim).T.cpu().double().contiguous().numpy()
+        return on_device(mapping.transposed(forces).T).reshape(gradient.shape)
+
+    mapped = variation(slice(plain, None))
+    mapped.register_hook(through_map)
+    return answers + mapped

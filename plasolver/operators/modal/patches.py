@@ -8,11 +8,11 @@ from plasolver.mechanics.problem import Problem
 from plasolver.operators.subspace.projection import Samples
 
 
-def patches(problem: Problem, count: int | None) -> Samples:
-    """About `count` patches with equal numbers of cells. Without `count`, or on a small mesh, each point is one."""
+def patches(problem: Problem, count: int) -> Samples:
+    """About `count` patches with equal numbers of cells. On a small mesh, each point is one."""
     body = problem.body
     weights, properties = body.basis.weights.numpy(), body.properties
-    if count is None or weights.size <= 2 * count:
+    if weights.size <= 2 * count:
         real = weights > 0
         return Samples(np.where(real, real.cumsum().reshape(real.shape) - 1, -1), weights[real], 0 * weights)
     # The leaves of a balanced k-d tree are compact, and so are runs of a power of two of them.

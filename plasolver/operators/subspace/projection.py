@@ -72,11 +72,14 @@ def hooke(lam: np.ndarray, mu: np.ndarray, strains: Strains) -> Strains:
     return stresses
 
 
-def stiffness_times(body: Body, fields: Fields, linear_fraction: AtPoints | float = 1.0) -> Fields:
-    """The elastic stiffness times `fields`, with its yielding part scaled by `linear_fraction`."""
+def stiffness_times(
+    body: Body, fields: Fields, linear_fraction: AtPoints | float = 1.0, bulk_fraction: float = 1.0
+) -> Fields:
+    """The elastic stiffness times `fields`. The fractions scale its yielding part and the rest."""
     basis, weights, is_plane_stress = body.basis, body.basis.weights.numpy(), body.plane_stress is not None
     lam, mu = (weights * linear_fraction * modulus for modulus in yielding_moduli(body.properties, is_plane_stress))
-    bulk, bbar = weights * body.properties.bulk.numpy() * (not is_plane_stress), basis.marked(basis.bbar).numpy()
+    bulk = weights * body.properties.bulk.numpy() * (bulk_fraction * (not is_plane_stress))
+    bbar, fields = basis.marked(basis.bbar).numpy(), np.ascontiguousarray(fields)
     forces, moduli = np.zeros_like(fields), (lam + bulk * ~bbar, mu, weights, bulk.sum(0) * bbar)
     add_stiffness_times(basis.cells.numpy(), basis.gradients.numpy(), moduli, fields, forces)
     return forces

@@ -1,0 +1,44 @@
+"""Modes that nearly keep the volume, as plastic flow does.
+
+With soft hardening the displacement is nearly isochoric, and sums of arbitrary modes lock. A solid with a small shear
+modulus has the stiffness Ks. The map Ks^-1 Kdev keeps the isochoric part of a mode and damps the rest.
+"""
+
+import numpy as np
+import torch
+
+from plasolver.errors import InputError
+from plasolver.mechanics.problem import Problem
+from plasolver.operators.subspace.projection import Fields, stiffness_times
+from plasolver.solvers.linear.block_cholesky import BlockCholesky
+from plasolver.solvers.linear.stiffness import SINGULAR_PIVOT, Stiffness
+
+# The shear modulus of that solid, over the material's.
+SHEAR_FRACTION = 0.1
+
+
+class IsochoricMap:
+    def __init__(self, problem: Problem) -> None:
+        self.body, self.loading = body, loading = problem.body, problem.loading
+        # In plane stress the thickness takes up a change of area, so the map is near the identity.
+        properties, components = body.properties, 2 * body.basis.dim
+        spherical = (torch.arange(components) < 3).double()
+        spherical = torch.outer(spherical, spherical)
+        shear = (torch.eye(components) - spherical / 3)[..., None, None] * (2 * SHEAR_FRACTION * properties.shear)
+        bulk = properties.bulk if body.plane_stress is None else SHEAR_FRACTION * properties.bulk
+        stiffness = Stiffness(body.basis, loading.fixed, problem.mesh.points)
+        if not stiffness.is_direct:
+            raise InputError("the model factorises a stiffness, and this mesh is too large for that on this machine.")
+        tangent = shear.addcmul_(spherical[..., None, None], bulk)
+        self._factor = BlockCholesky(stiffness.structure, stiffness.assemble(tangent))
+        if not self._factor.smallest_pivot > SINGULAR_PIVOT:
+            stiffness.elastic_factor(body)  # raises the error that names the cause
+
+    def __call__(self, modes: Fields, lifts: Fields) -> Fields:
+        """The mapped `modes`; then, for each load pattern, its lift less the response of the solid to it."""
+        external = self.loading.force.reshape(lifts.shape[1], -1).T
+        imbalance = stiffness_times(self.body, lifts, SHEAR_FRACTION) - external
+        return self._factor.solve_many(np.hstack([stiffness_times(self.body, modes, bulk_fraction=0), imbalance]))
+
+    def transposed(self, forces: Fields) -> Fields:
+        return stiffness_times(self.body, self._factor.solve_many(forces), bulk_fraction=0)

@@ -1,0 +1,48 @@
+"""Substitution for many right-hand sides at once, which reads the factor only once."""
+
+import numpy as np
+from jaxtyping import Float
+
+from plasolver.compiling import compiled
+from plasolver.solvers.linear.cholesky import Cholesky
+from plasolver.solvers.linear.lapack import blas_threads
+
+
+class BlockCholesky(Cholesky):
+    def solve_many(self, forces: Float[np.ndarray, "unknown case"]) -> Float[np.ndarray, "unknown case"]:
+        """The solutions are zero at the prescribed unknowns."""
+        order = self._structure.order
+        solutions, ordered = np.zeros_like(forces), forces[order]
+        with blas_threads(1):
+            _substitute_many(self._structure.layout, self._panels, ordered)
+        solutions[order] = ordered
+        return solutions
+
+
+@compiled
+def _substitute_many(layout: tuple, panels: np.ndarray, x: np.ndarray) -> None:
+    firsts, starts, boundaries, offsets = layout
+    fronts, cases = len(firsts) - 1, x.shape[1]
+    scratch = np.empty(((np.diff(firsts) + np.diff(starts)).max(), cases))
+    for visit in range(2 * fronts):
+        front = visit if visit < fronts else 2 * fronts - 1 - visit
+        own, boundary = x[firsts[front] : firsts[front + 1]], boundaries[starts[front] : starts[front + 1]]
+        if not len(own):
+            continue
+        work = scratch[: len(own) + len(boundary)]
+        transposed = panels[offsets[front] : offsets[front + 1]].reshape(len(own), len(work))
+        if visit < fronts:
+            np.dot(transposed.T, own, work)
+            for row in range(len(own)):
+                for case in range(cases):
+                    own[row, case] = work[row, case]
+            for row in range(len(boundary)):
+                target, source = x[boundary[row]], work[len(own) + row]
+                for case in range(cases):
+                    target[case] += source[case]
+        else:
+            for row in range(len(work)):
+                source = own[row] if row < len(own) else x[boundary[row - len(own)]]
+                for case in range(cases):
+                    work[row, case] = source[case]
+            np.dot(transposed, work, own)
