@@ -1,5 +1,5 @@
 # @package _global_
 # Coarse meshes lock a little with soft hardening, so it trains on finer ones too.
 operator: {fields: 96, isochoric: 72}
-data: {train: 4000, mesh: {nodes: [600, 4000]}}
+data: {mesh: {nodes: [600, 4000]}}
 trainer: {max_steps: 4000}

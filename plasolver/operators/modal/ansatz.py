@@ -13,13 +13,17 @@ from plasolver.mechanics.problem import Problem
 from plasolver.networks.point_cloud import Network, PointCloud
 from plasolver.operators.batch import Batch
 from plasolver.operators.direct.lift import lift_and_distance
-from plasolver.operators.modal.features import input_count, inputs_of, shape_inputs
+from plasolver.operators.modal.features import input_count, inputs_of
+from plasolver.operators.modal.shape import LAYERS, response_count
 from plasolver.operators.subspace.system import support_fields
+
+# The first fields are the elastic responses among the inputs, plus this fraction of the network's outputs.
+CORRECTION = 0.1
 
 
 @dataclass(frozen=True)
 class Modal:
-    """The network adds to `fields` fixed scalar fields, so there are `fields` modes for each axis.
+    """The network gives `fields` scalar fields, so there are `fields` modes for each axis.
 
     The modes of the last `isochoric` fields are made to keep the volume, which costs a factorisation.
     """
@@ -51,12 +55,17 @@ class Modal:
         self, network: Network | None, inputs: Tensor, weights: Tensor, counts: tuple[int, ...], dim: int
     ) -> Float[Tensor, "node field"]:
         """Without `network`, the fixed basis: products of monomials and of the shape inputs, by rising degree."""
-        terms: dict[tuple[int, ...], Tensor] = {(): torch.ones_like(inputs[0])}
-        for factors in _products(dim, self.fields)[1:]:
-            terms[factors] = terms[factors[:-1]] * inputs[factors[-1]]
-        products = list(terms.values())
-        fixed = torch.stack(products[: self.fields - self.isochoric] + products[: self.isochoric]).T
-        return fixed + network(PointCloud(inputs.T, (inputs[:dim].T + 1) / 2, weights, counts)) if network else fixed
+        groups = (self.fields - self.isochoric, self.isochoric)
+        if network is None:
+            terms: dict[tuple[int, ...], Tensor] = {(): torch.ones_like(inputs[0])}
+            for factors in _products(dim, self.fields)[1:]:
+                terms[factors] = terms[factors[:-1]] * inputs[factors[-1]]
+            return torch.stack([product for size in groups for product in islice(terms.values(), size)]).T
+        rows = []
+        for group in network(PointCloud(inputs.T, (inputs[:dim].T + 1) / 2, weights, counts)).T.split(groups):
+            known = min(response_count(dim), len(group) // 2)
+            rows += [inputs[dim : dim + known] + CORRECTION * group[:known], group[known:]]
+        return torch.cat(rows).T
 
 
 @cache
@@ -65,7 +74,7 @@ def _products(dim: int, fields: int) -> list[tuple[int, ...]]:
 
     def of_degree(degree: int) -> list[tuple[int, ...]]:
         rest = list(combinations_with_replacement(range(dim), degree - 1)) if degree else []
-        shaped = [(dim + shape, *monomial) for shape in range(shape_inputs(dim)) for monomial in rest]
+        shaped = [(dim + shape, *monomial) for shape in range(response_count(dim) + len(LAYERS)) for monomial in rest]
         return [*combinations_with_replacement(range(dim), degree), *shaped]
 
     return list(islice((product for degree in count() for product in of_degree(degree)), fields))

@@ -36,6 +36,8 @@ class ModalOperator(SubspaceOperator):
     def __init__(self, dim: int, ansatz: Mapping[str, Any], network: Mapping[str, Any]) -> None:
         super().__init__(dim, ansatz, network)
         self.ansatz, self.network = network_of(dim, ansatz, network)
+        head: Any = self.network.head
+        torch.nn.init.orthogonal_(head.weight)  # a head of zeros would give no modes
 
     @torch.no_grad()
     def reduced_system(self, problem: Problem, use_network: bool = True) -> ReducedSystem:
