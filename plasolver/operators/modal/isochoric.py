@@ -34,11 +34,13 @@ class IsochoricMap:
         if not self._factor.smallest_pivot > SINGULAR_PIVOT:
             stiffness.elastic_factor(body)  # raises the error that names the cause
 
-    def __call__(self, modes: Fields, lifts: Fields) -> Fields:
-        """The mapped `modes`; then, for each load pattern, its lift less the response of the solid to it."""
-        external = self.loading.force.reshape(lifts.shape[1], -1).T
-        imbalance = stiffness_times(self.body, lifts, SHEAR_FRACTION) - external
-        return self._factor.solve_many(np.hstack([stiffness_times(self.body, modes, bulk_fraction=0), imbalance]))
+    def __call__(self, fields: Fields) -> Fields:
+        """`fields` holds modes, and then each load pattern's lift. A lift becomes itself less the solid's response."""
+        patterns = len(self.loading.patterns)
+        forces = stiffness_times(self.body, fields, bulk_fraction=0)
+        forces[:, -patterns:] = stiffness_times(self.body, fields[:, -patterns:], SHEAR_FRACTION)
+        forces[:, -patterns:] -= self.loading.force.reshape(patterns, -1).T
+        return self._factor.solve_many(forces)
 
     def transposed(self, forces: Fields) -> Fields:
         return stiffness_times(self.body, self._factor.solve_many(forces), bulk_fraction=0)

@@ -21,8 +21,8 @@ from plasolver.operators.operator import network_of
 from plasolver.operators.subspace.operator import SubspaceOperator
 from plasolver.operators.subspace.system import ReducedSystem, support_fields
 
-# The material is sampled on this many patches for each mode, rounded to a power of two.
-PATCHES_PER_MODE = 11
+# The material is sampled on this many patches.
+PATCHES = 1024
 # Training takes a history in about this many steps. The modes that serve it serve finer steps as well.
 TRAINING_STEPS = 10
 FIT_RIDGE = 1e-8
@@ -77,15 +77,17 @@ def _reduced_system(
     (nodes, dim), patterns = problem.mesh.points.shape, len(problem.loading.patterns)
     count = dim * ansatz.fields
     modes = count + (patterns if ansatz.isochoric else 0)
-    array = np.zeros((nodes * dim, modes + len(lift)))
+    array = np.zeros((nodes * dim, modes + len(lift)), np.float32)
     fields, mapping = torch.from_numpy(array).view(nodes, dim, -1), None
+    scalars = scalars.float().contiguous()
     for axis in range(dim):
-        torch.mul(scalars, distance[axis, :, None], out=fields[:, axis, axis:count:dim])
+        torch.mul(scalars, distance[axis, :, None].float(), out=fields[:, axis, axis:count:dim])
     fields[:, :, modes:] = lift.permute(2, 1, 0)
     if ansatz.isochoric:
         mapping, first = IsochoricMap(problem), count - dim * ansatz.isochoric
-        array[:, first:modes] = mapping(array[:, first:count], array[:, modes : modes + patterns])
-    return ReducedSystem(problem.body, problem.loading, array, patches(problem, PATCHES_PER_MODE * count)), mapping
+        array[:, count:modes] = array[:, modes : modes + patterns]
+        array[:, first:modes] = mapping(array[:, first:modes])
+    return ReducedSystem(problem.body, problem.loading, array, patches(problem, PATCHES)), mapping
 
 
 def _answers(
@@ -95,7 +97,7 @@ def _answers(
     loading, (dim, nodes) = problem.loading, distance.shape
     lift, factors = lift[: len(support_fields(loading))], loading.factors[steps]
     system, mapping = _reduced_system(
-        ansatz, problem, *(t.detach().cpu().double() for t in (scalars.T, distance, lift))
+        ansatz, problem, *(t.detach().cpu() for t in (scalars.T, distance, lift))
     )
     fields, count = system.fields, system.fields.shape[1] - len(lift)
     # From a step that has no minimum on, the answer is the lift. A network that is not finite shows in the loss.
@@ -105,7 +107,7 @@ def _answers(
         found = next(system.solve(factors)).coefficients
         coefficients[0, : len(found)] = found
     if len(labels):
-        modes, wanted = fields[:, :count], labels.mT.flatten(1).cpu().double().numpy() - coefficients[1] @ fields.T
+        modes, wanted = fields[:, :count].astype(float), labels.mT.flatten(1).cpu().double().numpy() - coefficients[1] @ fields.T
         gram = modes.T @ modes
         gram += np.diag(FIT_RIDGE * gram.diagonal() + 1e-300)
         coefficients[1, :, :count] = np.linalg.solve(gram, modes.T @ wanted.T).T
@@ -119,12 +121,12 @@ def _answers(
 
     weights = on_device(coefficients[..., : dim * ansatz.fields]).unflatten(2, (-1, dim)).mT
     plain = ansatz.fields - ansatz.isochoric
-    answers = on_device(coefficients @ fields.T).unflatten(2, (nodes, dim)) + variation(slice(plain))
+    answers = on_device(np.stack([system.displacements(own) for own in coefficients])) + variation(slice(plain))
     if mapping is None or not scalars.requires_grad:
         return answers
 
     def through_map(gradient: Tensor) -> Tensor:
-        forces = gradient.reshape(-1, nodes * dim).T.cpu().double().contiguous().numpy()
+        forces = gradient.reshape(-1, nodes * dim).T.cpu().float().contiguous().numpy()
         return on_device(mapping.transposed(forces).T).reshape(gradient.shape)
 
     mapped = variation(slice(plain, None))

@@ -27,7 +27,7 @@ class SubspaceOperator(Operator):
     def initial_guess(self, problem: Problem) -> InitialGuess:
         """The operator's increment, plus what it missed in the last step as far as the load repeats that step."""
         displacements = chain.from_iterable(Trajectory(self.reduced_system(problem), problem).displacements())
-        increments = ((after - before).ravel() for before, after in pairwise(chain([0.0], displacements)))
+        increments = ((after - before).ravel() for before, after in pairwise(chain([np.zeros(())], displacements)))
         last = np.zeros(problem.mesh.points.size)
 
         def predicted(system: System, history: ConvergedHistory, load: Load) -> Vector:

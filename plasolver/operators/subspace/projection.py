@@ -52,7 +52,7 @@ class Samples:
 
     def strains(self, body: Body, fields: Fields) -> Strains:
         basis, weights = body.basis, body.basis.weights.numpy()
-        out = np.zeros((3 * basis.dim - 3, len(self.volumes), fields.shape[1]))
+        out = np.zeros((3 * basis.dim - 3, len(self.volumes), fields.shape[1]), fields.dtype)
         totals = np.bincount(self.group_of.ravel() + 1, weights.ravel()).clip(1e-300)
         fractions = weights / totals[self.group_of + 1]
         add_strains(basis.cells.numpy(), basis.gradients.numpy(), self.group_of, fractions, fields, out)
@@ -67,8 +67,9 @@ def yielding_moduli(properties: Properties, plane_stress: bool) -> tuple[AtPoint
 
 def hooke(lam: np.ndarray, mu: np.ndarray, strains: Strains) -> Strains:
     """The stresses of an isotropic solid with one pair of moduli for each sample."""
-    stresses, dim = 2 * mu[:, None] * strains, 2 if len(strains) == 3 else 3
-    stresses[:dim] += lam[:, None] * strains[:dim].sum(0)
+    lam, mu = (modulus[:, None].astype(strains.dtype) for modulus in (lam, mu))
+    stresses, dim = 2 * mu * strains, 2 if len(strains) == 3 else 3
+    stresses[:dim] += lam * strains[:dim].sum(0)
     return stresses
 
 
@@ -80,6 +81,6 @@ def stiffness_times(
     lam, mu = (weights * linear_fraction * modulus for modulus in yielding_moduli(body.properties, is_plane_stress))
     bulk = weights * body.properties.bulk.numpy() * (bulk_fraction * (not is_plane_stress))
     bbar, fields = basis.marked(basis.bbar).numpy(), np.ascontiguousarray(fields)
-    forces, moduli = np.zeros_like(fields), (lam + bulk * ~bbar, mu, weights, bulk.sum(0) * bbar)
+    forces, moduli = np.zeros(fields.shape, fields.dtype), (lam + bulk * ~bbar, mu, weights, bulk.sum(0) * bbar)
     add_stiffness_times(basis.cells.numpy(), basis.gradients.numpy(), moduli, fields, forces)
     return forces

@@ -19,12 +19,14 @@ from plasolver.operators.subspace.kernels.minimise import minimise
 from plasolver.operators.subspace.projection import Fields, Samples, hooke, stiffness_times, yielding_moduli
 from plasolver.solvers.guesses import extrapolation_factors
 
-# Added to the unit diagonal of the modes' stiffness, since modes may be nearly dependent.
-RIDGE = 1e-8
+# Added to the unit diagonal of the modes' stiffness, since modes may be nearly dependent. It is by precision.
+RIDGES = {"float32": 3e-6, "float64": 1e-8}
 # A step ends when the gradient is under this fraction of the energy norm of the stress.
 TOLERANCE = 2e-4
 # Steps are made so many at a time, so that memory does not grow with the history.
 CHUNK = 2048
+# Products with the fields take so many of their rows at a time, which stay in cache.
+ROWS = 1024
 
 
 class Chunk(NamedTuple):
@@ -60,15 +62,17 @@ class ReducedSystem:
         yielding = 1 - samples.mean(body, samples.linear_fraction)
         stresses = hooke(yielding * lam, yielding * mu, strains).reshape(-1, fields.shape[1])
         strains = strains.reshape(stresses.shape)
-        stiffness = fields.T @ stiffness_times(body, fields, samples.linear_fraction) + strains.T @ stresses
-        external = fields.T @ loading.force.reshape(patterns, -1).T if loading.force.any() else 0 * stiffness[:, lifts]
+        stiffness = _symmetric_product(fields, stiffness_times(body, fields, samples.linear_fraction))
+        stiffness += _symmetric_product(strains, stresses)
+        force = loading.force.reshape(patterns, -1)
+        external = fields[force.any(0)].T @ force[:, force.any(0)].T
 
         # The columns of `transform` are the orthonormal modes, the elastic solutions, and the orthogonal extensions.
-        transform, orthonormal = np.eye(len(stiffness)), _orthonormalising(stiffness[modes, modes])
+        transform, orthonormal = np.eye(len(stiffness)), _orthonormalising(stiffness[modes, modes], RIDGES[fields.dtype.name])
         imbalance = stiffness[modes, count:].copy()
         imbalance[:, :patterns] -= external[modes]
         transform[modes] = np.hstack([orthonormal, -orthonormal @ (orthonormal.T @ imbalance)])
-        stiffness, rows = transform.T @ stiffness @ transform, (transform.T @ strains.T).astype(np.float32)
+        stiffness, rows = transform.T @ stiffness @ transform, (transform.T.astype(fields.dtype) @ strains.T).astype(np.float32, copy=False)
         self._transform, self._metric = transform[:, : count + patterns], stiffness[lifts, lifts]
         self._elastic_reactions = stiffness[tests, : count + patterns].copy()
         self._elastic_reactions[:, count:] -= transform[:, tests].T @ external
@@ -85,6 +89,17 @@ class ReducedSystem:
             )
         else:
             self._minimise = partial(minimise.py_func, partial(_update_in_torch, material, marks))  # type: ignore[attr-defined]
+
+    def displacements(self, coefficients: Float[np.ndarray, "step field"]) -> Float[np.ndarray, "step node dim"]:
+        """In float64, since large coefficients may cancel. They meet the supports exactly."""
+        fields, loading, patterns = self.fields, self.loading, len(self.loading.patterns)
+        flat = np.empty((len(coefficients), len(fields)))
+        for start in range(0, len(fields), ROWS):
+            own = slice(start, start + ROWS)
+            np.matmul(coefficients, fields[own].astype(float, copy=False).T, flat[:, own])
+        factors, fixed = coefficients[:, len(self._matrices[0]) :][:, :patterns], np.flatnonzero(loading.fixed)
+        flat[:, fixed] = factors @ loading.displacement.reshape(patterns, -1)[:, fixed]
+        return flat.reshape(len(flat), *loading.fixed.shape)
 
     def solve(self, factors: Float[np.ndarray, "step pattern"]) -> Iterator[Chunk]:
         """Raises `ConvergenceError` after the steps that have a minimum, if one has none."""
@@ -104,13 +119,27 @@ class ReducedSystem:
                 raise ConvergenceError("the potential has no minimum over the modes")
 
 
-def _orthonormalising(stiffness: np.ndarray) -> np.ndarray:
+def _symmetric_product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """`first.T @ second`, which is known to be symmetric. Partial sums are added in float64."""
+    size, half = first.shape[1], first.shape[1] // 2
+    total = np.zeros((size, size))
+    for start in range(0, len(first), ROWS):
+        left, right = first[start : start + ROWS], second[start : start + ROWS]
+        total[:, :half] += left.T @ right[:, :half]
+        total[half:, half:] += left[:, half:].T @ right[:, half:]
+    return np.tril(total) + np.tril(total, -1).T
+
+
+def _orthonormalising(stiffness: np.ndarray, ridge: float) -> np.ndarray:
     """T with T^T `stiffness` T = I, but for the ridge. A network that is not finite gives NaN, and so no minimum."""
     if not np.isfinite(stiffness).all():
         return np.full_like(stiffness, np.nan)
     diagonal = stiffness.diagonal()
     scale = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
-    lower = np.linalg.cholesky(scale[:, None] * stiffness * scale + RIDGE * np.eye(len(scale)))
+    try:
+        lower = np.linalg.cholesky(scale[:, None] * stiffness * scale + ridge * np.eye(len(scale)))
+    except np.linalg.LinAlgError:  # rounding outweighs the ridge
+        return _orthonormalising(stiffness, 10 * ridge)
     return solve_triangular(lower, np.diag(scale), lower=True).T
 
 

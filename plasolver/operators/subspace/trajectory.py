@@ -17,8 +17,8 @@ from plasolver.mechanics.solution import FIELDS, Row, field_axes, replay, rows_o
 from plasolver.operators.subspace.kernels.recovery import recover
 from plasolver.operators.subspace.system import Chunk, ReducedSystem
 
-# Fields are recovered in blocks of steps that hold about this many nodal values.
-BLOCK_VALUES = 2**21
+# Fields are recovered in blocks of steps that hold about this many nodal values, or else so many steps.
+BLOCK_VALUES, MIN_BLOCK = 2**21, 48
 
 
 class Trajectory:
@@ -53,12 +53,11 @@ class Trajectory:
 
     def displacements(self) -> Iterator[Float[np.ndarray, "step node dim"]]:
         """In blocks of steps."""
-        fields, shape = self.system.fields, self.problem.mesh.points.shape
-        size = max(4, BLOCK_VALUES // len(fields))
+        size = max(MIN_BLOCK, BLOCK_VALUES // len(self.system.fields))
         with suppress(ConvergenceError):  # it is known already
             for chunk in [self._only] if self._only else self.system.solve(self._factors):
                 for first in range(0, len(chunk.coefficients), size):
-                    yield (chunk.coefficients[first : first + size] @ fields.T).reshape(-1, *shape)
+                    yield self.system.displacements(chunk.coefficients[first : first + size])
 
     def __iter__(self) -> Iterator[Step]:
         """The stream that a solver gives. It ends with `failure`, if there is one."""

@@ -10,11 +10,11 @@ from plasolver.solvers.linear.lapack import blas_threads
 
 class BlockCholesky(Cholesky):
     def solve_many(self, forces: Float[np.ndarray, "unknown case"]) -> Float[np.ndarray, "unknown case"]:
-        """The solutions are zero at the prescribed unknowns."""
+        """In the precision of `forces`. The solutions are zero at the prescribed unknowns."""
         order = self._structure.order
-        solutions, ordered = np.zeros_like(forces), forces[order]
+        solutions, ordered = np.zeros(forces.shape, forces.dtype), forces[order]
         with blas_threads(1):
-            _substitute_many(self._structure.layout, self._panels, ordered)
+            _substitute_many(self._structure.layout, self._panels.astype(forces.dtype, copy=False), ordered)
         solutions[order] = ordered
         return solutions
 
@@ -23,7 +23,7 @@ class BlockCholesky(Cholesky):
 def _substitute_many(layout: tuple, panels: np.ndarray, x: np.ndarray) -> None:
     firsts, starts, boundaries, offsets = layout
     fronts, cases = len(firsts) - 1, x.shape[1]
-    scratch = np.empty(((np.diff(firsts) + np.diff(starts)).max(), cases))
+    scratch = np.empty(((np.diff(firsts) + np.diff(starts)).max(), cases), x.dtype)
     for visit in range(2 * fronts):
         front = visit if visit < fronts else 2 * fronts - 1 - visit
         own, boundary = x[firsts[front] : firsts[front + 1]], boundaries[starts[front] : starts[front + 1]]

@@ -5,50 +5,77 @@ import numpy as np
 from plasolver.compiling import compiled
 from plasolver.tensors import ROOT_HALF
 
+BLOCK = 56
+
 
 @compiled
 def add_stiffness_times(
     cells: np.ndarray, gradients: np.ndarray, moduli: tuple, fields: np.ndarray, forces: np.ndarray
 ) -> None:
-    """`moduli` are weighted by volume: Lame's two at the points, and for each cell a modulus on its mean dilatation."""
-    cell_nodes, dim, points, count = gradients.shape
-    (lam, mu, weights, mean_bulk), size = moduli, cell_nodes * dim
-    local, slope, mean = np.empty((size, size)), np.empty(size), np.empty(size)
+    """`moduli` are weighted by volume: Lame's two at the points, and for each cell a modulus on its mean dilatation.
+
+    A cell's displacements are taken relative to its first node, so that nothing large cancels and float32 is enough.
+    """
+    cell_nodes, dim, _, count = gradients.shape
+    size = cell_nodes * dim
+    padded = (size - dim + 5) // 6 * 6
+    local, relative = np.zeros((size, padded, BLOCK)), np.zeros((padded, fields.shape[1]), fields.dtype)
+    real = fields.dtype.type
     for cell in range(count):
-        local[:], mean[:], volume = 0.0, 0.0, 0.0
-        for q in range(points):
-            volume += weights[q, cell]
-            for n in range(size):
-                slope[n] = gradients[n // dim, n % dim, q, cell]
-                mean[n] += weights[q, cell] * slope[n]
-            _add_point(local, slope, dim, lam[q, cell], mu[q, cell])
-        for m in range(size if mean_bulk[cell] else 0):
-            for n in range(size):
-                local[m, n] += mean_bulk[cell] * mean[m] * mean[n] / volume**2
-        for m in range(size):
-            row = cells[m // dim, cell] * dim + m % dim
-            for a in range(cell_nodes):
-                first = cells[a, cell] * dim
-                x, y, z = local[m, a * dim], local[m, a * dim + 1], local[m, a * dim + dim - 1]
-                if dim == 2:
-                    for k in range(fields.shape[1]):
-                        forces[row, k] += x * fields[first, k] + y * fields[first + 1, k]
-                else:
-                    for k in range(fields.shape[1]):
-                        forces[row, k] += x * fields[first, k] + y * fields[first + 1, k] + z * fields[first + 2, k]
+        c = cell % BLOCK
+        if c == 0:
+            _fill_stiffness(local, gradients, moduli, cell, min(BLOCK, count - cell))
+        for i in range(dim):
+            origin = cells[0, cell] * dim + i
+            for a in range(1, cell_nodes):
+                own, row = cells[a, cell] * dim + i, (a - 1) * dim + i
+                for j in range(fields.shape[1]):
+                    relative[row, j] = fields[own, j] - fields[origin, j]
+        for a in range(cell_nodes):
+            for i in range(dim):
+                m, row = a * dim + i, cells[a, cell] * dim + i
+                for n in range(0, padded, 6):  # six terms for each store
+                    k0, k1, k2 = real(local[m, n, c]), real(local[m, n + 1, c]), real(local[m, n + 2, c])
+                    k3, k4, k5 = real(local[m, n + 3, c]), real(local[m, n + 4, c]), real(local[m, n + 5, c])
+                    u = relative[n:]
+                    for j in range(fields.shape[1]):
+                        first = k0 * u[0, j] + k1 * u[1, j] + k2 * u[2, j]
+                        forces[row, j] += first + k3 * u[3, j] + k4 * u[4, j] + k5 * u[5, j]
 
 
 @compiled
-def _add_point(local: np.ndarray, slope: np.ndarray, dim: int, lam: float, mu: float) -> None:
-    for a in range(0, len(slope), dim):
-        for b in range(0, len(slope), dim):
-            product = 0.0
+def _fill_stiffness(local: np.ndarray, gradients: np.ndarray, moduli: tuple, first: int, count: int) -> None:
+    """The stiffness matrices of `count` cells, without the columns of their first nodes."""
+    cell_nodes, dim, points, _ = gradients.shape
+    g, lam, mu, weights = np.empty((cell_nodes, dim, BLOCK)), np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
+    mean, volume, trace = np.zeros((cell_nodes, dim, BLOCK)), np.zeros(BLOCK), np.empty(BLOCK)
+    local[:] = 0.0
+    for q in range(points + 1):  # the last pass is for the mean dilatation
+        for c in range(count):
+            if q < points:
+                lam[c], mu[c], weights[c] = moduli[0][q, first + c], moduli[1][q, first + c], moduli[2][q, first + c]
+                volume[c] += weights[c]
+            else:
+                lam[c], mu[c] = moduli[3][first + c] / volume[c] ** 2, 0.0
+        if q == points and not lam[:count].any():
+            break
+        for a in range(cell_nodes):
             for i in range(dim):
-                product += slope[a + i] * slope[b + i]
-                for j in range(dim):
-                    local[a + i, b + j] += lam * slope[a + i] * slope[b + j] + mu * slope[a + j] * slope[b + i]
-            for i in range(dim):
-                local[a + i, b + i] += mu * product
+                for c in range(count):
+                    g[a, i, c] = gradients[a, i, q, first + c] if q < points else mean[a, i, c]
+                    mean[a, i, c] += weights[c] * g[a, i, c]
+        for a in range(cell_nodes):
+            for b in range(1, cell_nodes):
+                trace[:] = 0.0
+                for i in range(dim):
+                    for c in range(count):
+                        trace[c] += g[a, i, c] * g[b, i, c]
+                for i in range(dim):
+                    for j in range(dim):
+                        m, n, same = a * dim + i, (b - 1) * dim + j, 1.0 * (i == j)
+                        for c in range(count):
+                            shear = g[a, j, c] * g[b, i, c] + same * trace[c]
+                            local[m, n, c] += lam[c] * g[a, i, c] * g[b, j, c] + mu[c] * shear
 
 
 @compiled
@@ -73,11 +100,12 @@ def add_strains(
                     summed[a, j] += weights[q, cell] * gradients[a, j, q, cell]
             if q + 1 < points and group_of[q + 1, cell] == group:
                 continue
-            for a in range(cell_nodes):
+            for a in range(1, cell_nodes):
                 for i in range(dim):
+                    own, origin = fields[cells[a, cell] * dim + i], fields[cells[0, cell] * dim + i]
                     for j in range(dim):
-                        row = i if i == j else dim if i + j == 1 else 4 if i + j == 3 else 5
-                        factor, unknown = summed[a, j] * (1.0 if i == j else ROOT_HALF), cells[a, cell] * dim + i
-                        for k in range(fields.shape[1]):
-                            out[row, group, k] += factor * fields[unknown, k]
+                        total = out[i if i == j else dim if i + j == 1 else 4 if i + j == 3 else 5, group]
+                        factor = fields.dtype.type(summed[a, j] * (1.0 if i == j else ROOT_HALF))
+                        for k in range(len(own)):
+                            total[k] += factor * (own[k] - origin[k])
             summed[:] = 0.0
