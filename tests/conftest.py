@@ -62,7 +62,7 @@ def quick(data_dir, tmp_path):
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing takes longer than a short run does."""
-    monkeypatch.setattr("plasolver.workflows.training.run_report", lambda *_: "")
+    monkeypatch.setattr("plasolver.workflows.testing._report", lambda *_: "")
 
 
 @pytest.fixture

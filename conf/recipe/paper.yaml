@@ -5,6 +5,7 @@ optimiser: adam
 learning_rate: ${case.learning_rate}
 warmup: 0.0
 decay: 0.0
+weight_decay: 0.0
 batch: 1
 pool: 1
 whole_trajectories: true

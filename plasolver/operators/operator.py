@@ -28,6 +28,7 @@ class Operator(nn.Module):
     """
 
     network: nn.Module
+    ansatz: Any
 
     def __init__(self, dim: int, ansatz: Mapping[str, Any], network: Mapping[str, Any]) -> None:
         super().__init__()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 LABELS = {"displacement": "|u|", "mises": "Mises", "peeq": "PEEQ", "backstress_mises": "backstress"}
+REMEDIES = {"direct": "Train for longer, or try operator=hybrid", "reduced": "Lower operator.error"}
 
 
 @dataclass(frozen=True)
@@ -46,15 +47,27 @@ def score_tables(metrics: Mapping[str, Any]) -> list[Table]:
 
 
 def score_caption(metrics: Mapping[str, Any]) -> str:
+    made = f" loss={metrics['loss']}: {metrics['updates']:,} updates" if metrics["weights"] else ": built"
     return (
-        f"case={metrics['case']} scale={metrics['scale']} operator={metrics['operator']} loss={metrics['loss']}: "
-        f"{metrics['updates']:,} updates in {metrics['seconds']['train']:.0f} s; "
-        f"means over {metrics['test_trajectories']} test trajectories."
+        f"case={metrics['case']} scale={metrics['scale']} operator={metrics['operator']}{made} in "
+        f"{metrics['seconds']['train']:.0f} s; means over {metrics['test_trajectories']} test trajectories."
     )
 
 
+def verdict(metrics: Mapping[str, Any]) -> list[str]:
+    """A warning, if the model is not fit for use."""
+    if metrics.get("fit_for_use", True):
+        return []
+    error = metrics["error"]
+    remedy = REMEDIES.get(metrics["operator"], "Train for longer")
+    return [
+        f"This model is not fit for use. On the test problems its error is {percent(error['mises'])} % in the Mises "
+        f"stress and {percent(error['displacement'])} % in the displacement. {remedy}. It can still start the solver."
+    ]
+
+
 def score_text(metrics: Mapping[str, Any]) -> str:
-    return "\n\n".join([score_caption(metrics), *(table.text() for table in score_tables(metrics))])
+    return "\n\n".join([score_caption(metrics), *(table.text() for table in score_tables(metrics)), *verdict(metrics)])
 
 
 def comparison_table(runs: Mapping[str, Mapping[str, Any]]) -> Table:

@@ -14,6 +14,7 @@ from plasolver.operators.batch import RolloutState
 from plasolver.operators.direct.ansatz import Direct
 from plasolver.operators.model_file import load_model
 from plasolver.operators.operator import Operator
+from plasolver.operators.stepwise import StepwiseOperator
 from plasolver.studies.plots import line_plot
 from plasolver.studies.results import Row, StudyResult, error_columns
 from plasolver.studies.rows import group_means, reference_solution, rollout_errors
@@ -68,7 +69,7 @@ def mesh_invariance(
 @torch.no_grad()
 def sampled_errors(operator: Operator, problem: Problem, shares: tuple[float, ...]) -> list[Row]:
     """The error of |u| on each sample of the nodes. The state comes from the rollout on the whole mesh."""
-    if not isinstance(operator.ansatz, Direct):
+    if not isinstance(operator, StepwiseOperator) or not isinstance(operator.ansatz, Direct):
         raise InputError("study.variants: only a direct operator can be given a share of the nodes.")
     batch, order = operator.prepare(problem), np.random.default_rng(0).permutation(len(problem.mesh.points))
     samples = [order[: max(1, round(share * len(order)))] for share in shares]

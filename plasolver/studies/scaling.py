@@ -80,4 +80,4 @@ def _fem(problem: Problem) -> Iterator[Step]:
 
 
 def _rollout(operator: Operator, problem: Problem) -> Iterator[Step]:
-    return operator.rollout(operator.prepare(problem))
+    return iter(operator.rollout(operator.prepare(problem)))

@@ -49,8 +49,11 @@ class OperatorModule(LightningModule):
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         if self.recipe.relative:
             normalise([weight.grad for weight in self.parameters() if weight.grad is not None])
+        rate = self.recipe.learning_rate_at(self.global_step, self.trainer.max_steps)
         for group in optimizer.param_groups:
-            group["lr"] = self.recipe.learning_rate_at(self.global_step, self.trainer.max_steps)
+            group["lr"] = rate
+        if self.recipe.weight_decay:
+            torch._foreach_mul_([w.data for w in self.parameters() if w.ndim == 2], 1 - rate * self.recipe.weight_decay)
 
     def training_step(self, item: TrainingBatch) -> Tensor:
         """The loss of the next increment of a slot, or the sum over all of its increments.

@@ -28,6 +28,7 @@ class Recipe:
     It advances by one load step, or by all of them with `whole_trajectories`. `warmup` and `decay` are fractions of the
     run. With `relative`, each step's loss is divided by its own scale and each gradient by its norm, because the steps
     after a load reversal would otherwise dominate. `tf32` allows TF32 matrix products on CUDA during training.
+    Each update shrinks the weight matrices by `weight_decay` times the learning rate.
     """
 
     optimiser: str
@@ -39,13 +40,16 @@ class Recipe:
     whole_trajectories: bool
     relative: bool
     tf32: bool = False
+    weight_decay: float = 0.0
 
     def __post_init__(self) -> None:
         choose(OPTIMISERS, self.optimiser, "recipe.optimiser")
-        if min(self.batch, self.pool) < 1 or not self.learning_rate > 0 or min(self.warmup, self.decay) < 0:
-            raise InputError(
-                "recipe: batch, pool and learning_rate must be positive, and warmup and decay not negative."
-            )
+        if (
+            min(self.batch, self.pool) < 1
+            or not self.learning_rate > 0
+            or min(self.warmup, self.decay, self.weight_decay) < 0
+        ):
+            raise InputError("recipe: batch, pool and learning_rate must be positive, and the others not negative.")
 
     def make_optimiser(self, network: nn.Module) -> torch.optim.Optimizer:
         optimiser = OPTIMISERS[self.optimiser](network, self.learning_rate)

@@ -42,6 +42,8 @@ def load_config(
         choices["scale"] = "paper" if torch.cuda.is_available() else "laptop"
     try:
         config = _compose(choices, config_dir)
+        if "operator" not in choices and _wants_hybrid(config, values):
+            config = _compose(choices | {"operator": "hybrid"}, config_dir)
         config |= kept | {"data": config["data"] | kept.get("data", {})}
         for key, value in values.items():
             _set(config, key, value)
@@ -59,6 +61,19 @@ def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield from flatten(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
+
+
+def _wants_hybrid(config: Config, values: Mapping[str, Any]) -> bool:
+    """`direct` does not suit a user's part. It stays if a setting is its own, or if `run.dir` holds a run of it."""
+    if (config["case"]["kind"], config["operator"]["kind"]) != ("custom", "direct"):
+        return False
+    if config["recipe"]["name"] == "paper" or values.keys() & {"operator.features", "operator.kind", "recipe.features"}:
+        return False
+    try:
+        earlier = yaml.safe_load(Path(str(values["run.dir"]), "config.yaml").read_bytes())
+        return bool(earlier["operator"]["kind"] != "direct")
+    except (OSError, yaml.YAMLError, KeyError, TypeError):
+        return True
 
 
 def _parse(override: str) -> tuple[str, Any]:

@@ -5,8 +5,9 @@ from typing import Any
 
 import torch
 
+from plasolver.errors import InputError
 from plasolver.evaluation.reference import read_reference
-from plasolver.evaluation.scores import Score, score, summarise, time_methods
+from plasolver.evaluation.scores import Score, is_fit_for_use, score, summarise, time_methods
 from plasolver.io.run import METRICS_VERSION
 from plasolver.io.store import Store
 from plasolver.operators.model_file import load_model
@@ -15,6 +16,7 @@ from plasolver.training.ranks import Ranks
 from plasolver.workflows.building import build_generator
 from plasolver.workflows.config import Config, load_config
 from plasolver.workflows.generating import scored_blocks
+from plasolver.workflows.solving import ready_model
 
 
 def evaluate(model: str | Path | Operator, *overrides: str, config_dir: Path | None = None) -> dict[str, Any]:
@@ -29,14 +31,17 @@ def evaluate(model: str | Path | Operator, *overrides: str, config_dir: Path | N
     Returns:
         The metrics, as in a run's `metrics.json`. `error` holds the mean relative L2 errors, as fractions, of
         `displacement`, `mises`, `peeq` and `backstress_mises`. `newton_iterations` holds the mean count for a
-        trajectory from each initial guess, and `seconds` the mean time of each method.
+        trajectory from each initial guess, and `seconds` the mean time of each method. `fit_for_use` is
+        false if the error of the displacement or of the Mises stress is above 5 %.
 
     Raises:
         InputError: If the model cannot be read or does not suit the case, or if an override is not valid.
         ConvergenceError: If a test problem has no finite element solution.
     """
     operator = model if isinstance(model, Operator) else load_model(model)
-    config = load_config(overrides, config_dir, operator.origin["config"])
+    if "config" not in operator.origin and not any(override.startswith("case=") for override in overrides):
+        raise InputError("the model was built by reduce, and has no case. Name its part: case=custom case.problem=FILE")
+    config = load_config(overrides, config_dir, operator.origin.get("config"))
     generator = build_generator(config)
     generator.fill(scored_blocks(generator.store, "test"))
     if config["trainer"]["accelerator"] != "cpu" and torch.cuda.is_available():
@@ -53,19 +58,21 @@ def compute_metrics(operator: Operator, store: Store, config: Config, ranks: Ran
             "seconds": time_methods(operator, reference.problem)
         }
 
+    ready_model(operator, None)  # so that no time includes the loading of kernels
     summary, origin = summarise(ranks.map(score_one, store.counts["test"], "Testing")), operator.origin
     return {
         "version": METRICS_VERSION,
         "case": config["case"]["name"],
         "scale": config["scale"],
         "operator": operator.hyperparameters["method"]["kind"],
-        "loss": origin["loss"],
-        "recipe": origin["recipe"],
+        "loss": origin.get("loss", "none"),
+        "recipe": origin.get("recipe", "none"),
         "weights": sum(weight.numel() for weight in operator.parameters()),
         "test_trajectories": store.counts["test"],
-        "updates": origin["updates"],
-        "hardware": {"accelerator": next(operator.parameters()).device.type, "ranks": ranks.size},
+        "updates": origin.get("updates", 0),
+        "hardware": {"accelerator": operator.device.type, "ranks": ranks.size},
         **summary,
+        "fit_for_use": is_fit_for_use(summary["error"]),
         "seconds": {"train": origin["seconds"], **summary["seconds"]},
         "error_in_paper": dict(zip(summary["error"], config["case"]["paper_errors"] or (), strict=False)),
     }

@@ -1,7 +1,6 @@
 """`plasolver reduce`: a fast model of one part."""
 
 import math
-import sys
 import time
 import warnings
 from dataclasses import replace
@@ -10,7 +9,7 @@ from itertools import chain, islice
 from plasolver.errors import ConvergenceError, InputError, InputWarning
 from plasolver.mechanics.problem import Problem
 from plasolver.operators.operator import Operator
-from plasolver.operators.reduced.building import CHECKS, build_reduced, completed, random_histories
+from plasolver.operators.reduced.building import CHECKS, build_reduced, completed, history_ranges, random_histories
 from plasolver.operators.reduced.operator import ReducedOperator
 from plasolver.operators.subspace.trajectory import Trajectory
 from plasolver.workflows.kernels import load_kernels, load_subspace_kernels
@@ -41,18 +40,14 @@ def reduce(problem: Problem, error: float = 0.01, *, progress: bool = False) -> 
         ConvergenceError: If the largest model misses `error`. Its `model` is the best one that was found.
     """
     check_error(error, "error")
-    loading = problem.loading
-    ranges = {name: [min(0.0, float(c.min())), max(0.0, float(c.max()))] for name, c in problem.history.items()}
-    if not (ranges := {name: bounds for name, bounds in ranges.items() if name in loading.patterns}):
-        raise InputError("history: no load follows a column of it, so there is one answer only. Use solve.")
+    loading, ranges = problem.loading, history_ranges(problem, [problem.history])
     load_kernels(None)
     load_subspace_kernels(False)
     histories = random_histories(ranges)
     checking = list(islice(histories, CHECKS))
     own = {name: column for name, column in zip(loading.patterns, loading.factors.T, strict=True) if name}
     building = chain([own] * (len(loading.factors) <= MAX_OWN_STEPS), histories)
-    report = (lambda line: print(line, file=sys.stderr)) if progress else lambda line: None
-    model = build_reduced(problem, building, iter(checking), error, report)
+    model = build_reduced(problem, building, iter(checking), error, progress)
     model.ranges = ranges
     _time(model, replace(problem, history=completed(checking[1], problem), substeps=1))
     if collapsed := model.origin["collapsed"]:
@@ -62,7 +57,10 @@ def reduce(problem: Problem, error: float = 0.01, *, progress: bool = False) -> 
             InputWarning,
             stacklevel=2,
         )
-    require_error(model)
+    if not model.origin["meets_error"]:
+        failure = ConvergenceError(missed_error(model))
+        failure.model = model
+        raise failure
     return model
 
 
@@ -71,15 +69,12 @@ def check_error(error: float, key: str) -> None:
         raise InputError(f"{key}: is a fraction above 0 and below 1, such as 0.01 for 1 %, not {error}.")
 
 
-def require_error(model: ReducedOperator) -> None:
-    if not model.origin["meets_error"]:
-        failure = ConvergenceError(
-            f"the reduced model misses an error of {model.hyperparameters['method']['error']:.2g}, with its margin. "
-            f"The best, with {model.modes} modes, has {model.origin['checked_error']:.2g} on the checks. Ask for a "
-            "larger error, narrow the ranges of the history, or use solve."
-        )
-        failure.model = model
-        raise failure
+def missed_error(model: ReducedOperator) -> str:
+    return (
+        f"the reduced model misses an error of {model.hyperparameters['method']['error']:.2g}, with its margin. "
+        f"The best, with {model.modes} modes, has {model.origin['checked_error']:.2g} on the checks. Ask for a "
+        "larger error, narrow the ranges of the history, or use solve."
+    )
 
 
 def _time(model: ReducedOperator, problem: Problem) -> None:

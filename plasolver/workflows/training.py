@@ -12,16 +12,13 @@ from lightning import Callback, Trainer
 
 from plasolver.cases.case import SampleKey
 from plasolver.errors import InputError
-from plasolver.evaluation.reference import read_reference
-from plasolver.evaluation.scores import predict
 from plasolver.io.atomic import write_text
 from plasolver.io.run import Run
 from plasolver.networks.transolver import Transolver
-from plasolver.operators.model_file import make_operator, save_model
+from plasolver.operators.model_file import make_operator
 from plasolver.operators.operator import Operator
 from plasolver.operators.ranges import merge_ranges
 from plasolver.reports.contours import comparison_image
-from plasolver.reports.runs import run_report
 from plasolver.training.background import Background
 from plasolver.training.checkpoints import Checkpoints, read_checkpoint
 from plasolver.training.data import Trajectories, TrajectoryData
@@ -33,11 +30,12 @@ from plasolver.training.monitor import Monitor
 from plasolver.training.recipe import Recipe
 from plasolver.training.validation import WarmStartValidation
 from plasolver.workflows.building import build, build_generator, whole_number
-from plasolver.workflows.config import Config, flatten, load_config
-from plasolver.workflows.evaluating import compute_metrics
+from plasolver.workflows.config import Config, load_config
 from plasolver.workflows.generating import build_loss, deferred_blocks, needs_labels, scored_blocks
 from plasolver.workflows.run_folder import check_resumable, check_usable, identity, locked, new_folder
+from plasolver.workflows.testing import finish_run, stored_config
 from plasolver.workflows.trainer import build_trainer
+from plasolver.workflows.training_reduced import train_reduced
 
 VALIDATIONS = 5
 MIN_UPDATES_BETWEEN_VALIDATIONS = 20
@@ -55,13 +53,15 @@ def train(*overrides: str, config_dir: Path | None = None) -> Run | None:
 
     Returns:
         The finished `Run`, with its `folder`, test `metrics` and learning `curves`. With several ranks, all but the
-        first return None.
+        first return None. If the model is not fit for use, an `InputWarning` says so.
 
     Raises:
         InputError: If an override is not valid, or if `run.dir` is in use or holds a run with other settings.
         ConvergenceError: If the loss becomes non-finite, or a problem has no finite element solution.
     """
     config = load_config(overrides, config_dir)
+    if config["operator"]["kind"] == "reduced":
+        return train_reduced(config, overrides)
     recipe = build(Recipe, config["recipe"], "recipe", ignore=("name", "features"))
     generator = build_generator(config)
     trainer = build_trainer(config, recipe, generator.case.steps)
@@ -115,7 +115,7 @@ def _train(config: Config, generator: Generator, trainer: Trainer, module: Opera
         resumed = checkpoint if checkpoint.exists() else None
         with background.generating(deferred_blocks(store), is_first_rank):
             trainer.fit(module, datamodule=TrajectoryData(trajectories, workers), ckpt_path=resumed, weights_only=True)
-        run = _finish(config, generator, trainer, module, monitor, folder)
+        run = _finish(config, generator, trainer, module, monitor)
     finally:
         if isinstance(logger, SafeWandbLogger):
             logger.close(run is not None, folder / "model.pt")
@@ -192,33 +192,16 @@ def _announce(config: Config, trainer: Trainer, module: OperatorModule, checkpoi
 
 
 def _finish(
-    config: Config, generator: Generator, trainer: Trainer, module: OperatorModule, monitor: Monitor, folder: Path
+    config: Config, generator: Generator, trainer: Trainer, module: OperatorModule, monitor: Monitor
 ) -> Run | None:
-    """Save the model before testing it, so that a failure in the test loses nothing."""
     operator, store = module.operator.float().to(trainer.strategy.root_device).eval(), generator.store
     generator.fill(store.blocks("train", "problems"), quiet=not trainer.is_global_zero)
     operator.ranges = merge_ranges(store.ranges("train"))
-    data = {key: value for key, value in config["data"].items() if key not in ("share", "workers", "loader_workers")}
     operator.origin = {
-        "config": {"case": config["case"], "scale": config["scale"], "data": data},
+        "config": stored_config(config),
         "loss": config["loss"]["kind"],
         "recipe": config["recipe"]["name"],
         "updates": trainer.global_step,
         "seconds": monitor.seconds,
     }
-    if trainer.is_global_zero:
-        save_model(operator, folder / "model.pt")
-    generator.fill(scored_blocks(store, "test"), quiet=not trainer.is_global_zero)
-    run = Run(folder, compute_metrics(operator, store, config, module.ranks), monitor.curves)
-    if not trainer.is_global_zero:
-        return None
-    run.write()
-    reference = read_reference(store, "test", 0)
-    write_text(folder / "report.html", run_report(run, predict(operator, reference.problem), reference.solution))
-    scores = {group: values for group, values in run.metrics.items() if isinstance(values, dict) and values}
-    for logger in trainer.loggers:
-        logger.log_metrics(
-            {key.replace(".", "/"): value for key, value in flatten(scores, "test.")}, trainer.global_step
-        )
-        logger.finalize("success")
-    return run
+    return finish_run(operator, config, generator, monitor.curves, trainer.loggers, module.ranks)

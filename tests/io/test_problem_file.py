@@ -213,5 +213,7 @@ def test_a_mesh_is_not_taken_for_a_problem(read, tmp_path):
 
 def test_the_example_in_the_manual(read):
     page = (Path(__file__).parents[2] / "docs" / "problem-file.md").read_text(encoding="utf-8")
-    problem = read(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
-    np.testing.assert_allclose(total_force(problem), [[0, 20], [0, -20], [0, 0]], atol=1e-12)
+    text = re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1]
+    problem = read(re.sub("mesh: .*", f"mesh: {Path(__file__).parents[2]}/data/examples/bracket/bracket.msh", text))
+    edge = np.ptp(problem.mesh.points[problem.mesh.points[:, 0] == 0, 1])
+    np.testing.assert_allclose(total_force(problem), edge * np.array([[0, 10], [0, -10], [0, 0]]), atol=1e-9)

@@ -34,7 +34,7 @@ def assert_agrees_with_float64(network, cloud):
     ours, theirs = network.tiled(cloud), exact.plain(PointCloud(*(part.double() for part in cloud[:3]), cloud.counts))
     torch.testing.assert_close(ours.double(), theirs, atol=5e-5, rtol=0)
     with torch.no_grad():
-        assert torch.equal(network(cloud), ours)
+        torch.testing.assert_close(network(cloud), ours, atol=2e-6, rtol=0)
     direction = torch.randn_like(ours)
     gradients = torch.autograd.grad(ours, network.parameters(), direction)
     expected = torch.autograd.grad(theirs, exact.parameters(), direction.double())

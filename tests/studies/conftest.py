@@ -16,7 +16,7 @@ def study(shared, tmp_path):
 
     def run(name, *overrides):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("plasolver.workflows.training.run_report", lambda *_: "")
+            patch.setattr("plasolver.workflows.testing._report", lambda *_: "")
             _, results = run_study(name, *shared, f"run.dir={tmp_path}", *overrides)
         return {result.name: result.rows for result in results}
 

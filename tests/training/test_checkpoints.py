@@ -23,12 +23,13 @@ def test_signals_before_the_first_update_after_the_last_and_in_the_test_lose_not
         assert callable(signal.getsignal(signal.SIGTERM))  # otherwise this would end pytest
         signal.raise_signal(signal.SIGTERM)
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job starts with it ignored
     handler = signal.getsignal(signal.SIGTERM)
     assert stopped(TrajectoryData, "train_dataloader", terminate, Interrupted) == 1
     assert stopped(OperatorModule, "on_train_end", terminate, Interrupted) == 8
     assert (
         stopped(
-            plasolver.workflows.training,
+            plasolver.workflows.testing,
             "compute_metrics",
             lambda: signal.raise_signal(signal.SIGINT),
             KeyboardInterrupt,

@@ -18,7 +18,7 @@ EACH_RANK = """
 import json, sys, torch, plasolver
 from plasolver.training import background
 from plasolver.training.module import OperatorModule
-from plasolver.workflows import training
+from plasolver.workflows import testing
 
 def check_ranks_agree(module, *_):
     first, second = module.ranks.gather(torch.cat([weight.detach().flatten() for weight in module.parameters()]))
@@ -26,7 +26,7 @@ def check_ranks_agree(module, *_):
 
 OperatorModule.on_train_batch_end = check_ranks_agree
 background.WORTH_OVERLAP = 0  # so that the first run's data is generated during training
-training.run_report = lambda *_: ""
+testing._report = lambda *_: ""
 for overrides in json.loads(sys.argv[1]):
     plasolver.train(*overrides)
 """

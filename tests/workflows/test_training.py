@@ -41,7 +41,7 @@ def test_a_run_leaves_what_the_interface_promises(quick, tmp_path, capsys):
     assert yaml.safe_load((run.folder / "config.yaml").read_text())["scale"] == "smoke"
     assert torch.load(run.folder / "last.ckpt", weights_only=True)["global_step"] == 8
     report = (run.folder / "report.html").read_text()
-    assert report.count('src="data:image/png') == report.count("src=") == 3
+    assert report.count('src="data:image/png') == report.count("src=") == 4
 
     again = plasolver.evaluate(run.folder)
     assert again["error"] == metrics["error"]
@@ -87,7 +87,7 @@ def test_epochs_count_passes_over_the_training_problems(quick, no_report):
     assert plasolver.train(*overrides, "recipe=paper", "trainer.max_epochs=2").metrics["updates"] == 2 * 6
 
 
-@pytest.mark.parametrize("operator", ["direct", "hybrid"])
+@pytest.mark.parametrize("operator", ["direct", "hybrid", "modal"])
 def test_a_3d_case_trains(operator, quick, no_report):
     overrides = [word for word in quick if "case.path" not in word]
     run = plasolver.train(*overrides, "case=cube", "case.steps=5", f"operator={operator}", "trainer.max_steps=40")
@@ -96,10 +96,34 @@ def test_a_3d_case_trains(operator, quick, no_report):
 
 def test_a_users_part_trains_and_then_solves_without_warnings(part, quick, no_report):
     overrides = [word for word in quick if "case.path" not in word]
-    custom = ["case=custom", f"case.problem={part}", "case.steps=15", "case.material.H=[10,40]", "operator=hybrid"]
+    custom = ["case=custom", f"case.problem={part}", "case.steps=15", "case.material.H=[10,40]"]
     run = plasolver.train(*overrides, *custom, "trainer.max_steps=60")
+    assert (run.metrics["operator"], run.metrics["fit_for_use"]) == ("hybrid", True)
     assert run.metrics["error"]["mises"] < 0.7 * run.metrics["error_without_network"]["mises"]
     assert plasolver.solve(plasolver.read_problem(part), "operator", model=run.folder).summary.warnings == ()
+
+
+def test_a_model_that_is_not_fit_for_use_says_so(quick):
+    with pytest.warns(plasolver.InputWarning, match="not fit for use"):
+        run = plasolver.train(*quick, "trainer.max_steps=1", "operator.features=paper")
+    assert run.metrics["fit_for_use"] is False
+    assert "not fit for use" in (run.folder / "report.html").read_text()
+
+
+@pytest.mark.parametrize("loss", ["physics", "data"])
+def test_the_modal_operator_learns_a_better_basis_than_the_fixed_one(loss, quick, no_report):
+    run = plasolver.train(*quick, "operator=modal", f"loss={loss}", "trainer.max_steps=60", "recipe.learning_rate=0.02")
+    assert run.metrics["error"]["displacement"] < 0.6 * run.metrics["error_without_network"]["displacement"]
+
+
+def test_the_reduced_operator_is_built_scored_and_compared_like_the_others(quick, tmp_path):
+    with pytest.warns(plasolver.InputWarning, match="does not use trainer.max_steps"):
+        run = plasolver.train(*quick, "operator=reduced", "case=p_cy", "data.train=20", "operator.error=0.02")
+    assert run.metrics["error"]["mises"] < 0.04 < run.metrics["error_without_network"]["mises"]
+    assert plasolver.evaluate(run.folder)["error"] == pytest.approx(run.metrics["error"], rel=1e-3)
+    assert plasolver.compare(run.folder, out=tmp_path / "both.html")["run"]["operator"] == "reduced"
+    with pytest.raises(InputError, match="differ in their mesh"):
+        plasolver.train(*quick, "operator=reduced", "case=m_g_p_n")
 
 
 def test_the_seed_alone_decides_the_weights(quick, no_report, tmp_path):
@@ -112,7 +136,7 @@ def test_the_seed_alone_decides_the_weights(quick, no_report, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "overrides", ["operator=hybrid", "recipe=paper", "loss=data trainer.accumulate_grad_batches=3"]
+    "overrides", ["operator=hybrid", "operator=modal", "recipe=paper", "loss=data trainer.accumulate_grad_batches=3"]
 )
 def test_ctrl_c_saves_first_and_the_run_resumes_exactly(overrides, quick, no_report, tmp_path, monkeypatch):
     def press_ctrl_c(module, optimiser):

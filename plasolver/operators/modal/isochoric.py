@@ -4,7 +4,6 @@ With soft hardening the displacement is nearly isochoric, and sums of arbitrary 
 modulus has the stiffness Ks. The map Ks^-1 Kdev keeps the isochoric part of a mode and damps the rest.
 """
 
-import numpy as np
 import torch
 
 from plasolver.errors import InputError

@@ -1,7 +1,8 @@
 """The modal operator: the network gives the modes of a problem, and the potential is minimised over them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from plasolver.operators.modal.isochoric import IsochoricMap
 from plasolver.operators.modal.patches import patches
 from plasolver.operators.operator import network_of
 from plasolver.operators.subspace.operator import SubspaceOperator
+from plasolver.operators.subspace.projection import Fields
 from plasolver.operators.subspace.system import ReducedSystem, support_fields
 
 # The material is sampled on this many patches.
@@ -96,9 +98,7 @@ def _answers(
     """One problem's minimisers and, with labels, best fits. They are linear in `scalars`, for the gradient."""
     loading, (dim, nodes) = problem.loading, distance.shape
     lift, factors = lift[: len(support_fields(loading))], loading.factors[steps]
-    system, mapping = _reduced_system(
-        ansatz, problem, *(t.detach().cpu() for t in (scalars.T, distance, lift))
-    )
+    system, mapping = _reduced_system(ansatz, problem, *(t.detach().cpu() for t in (scalars.T, distance, lift)))
     fields, count = system.fields, system.fields.shape[1] - len(lift)
     # From a step that has no minimum on, the answer is the lift. A network that is not finite shows in the loss.
     coefficients = np.zeros((1 + bool(len(labels)), len(steps), fields.shape[1]))
@@ -107,7 +107,10 @@ def _answers(
         found = next(system.solve(factors)).coefficients
         coefficients[0, : len(found)] = found
     if len(labels):
-        modes, wanted = fields[:, :count].astype(float), labels.mT.flatten(1).cpu().double().numpy() - coefficients[1] @ fields.T
+        modes, wanted = (
+            fields[:, :count].astype(float),
+            labels.mT.flatten(1).cpu().double().numpy() - coefficients[1] @ fields.T,
+        )
         gram = modes.T @ modes
         gram += np.diag(FIT_RIDGE * gram.diagonal() + 1e-300)
         coefficients[1, :, :count] = np.linalg.solve(gram, modes.T @ wanted.T).T
@@ -122,13 +125,18 @@ def _answers(
     weights = on_device(coefficients[..., : dim * ansatz.fields]).unflatten(2, (-1, dim)).mT
     plain = ansatz.fields - ansatz.isochoric
     answers = on_device(np.stack([system.displacements(own) for own in coefficients])) + variation(slice(plain))
-    if mapping is None or not scalars.requires_grad:
+    if not scalars.requires_grad:
         return answers
 
-    def through_map(gradient: Tensor) -> Tensor:
+    def on_cpu(function: Callable[[Fields], Fields], gradient: Tensor) -> Tensor:
         forces = gradient.reshape(-1, nodes * dim).T.cpu().float().contiguous().numpy()
-        return on_device(mapping.transposed(forces).T).reshape(gradient.shape)
+        return on_device(function(forces).T).reshape(gradient.shape)
 
-    mapped = variation(slice(plain, None))
-    mapped.register_hook(through_map)
-    return answers + mapped
+    if mapping is not None:
+        mapped = variation(slice(plain, None))
+        mapped.register_hook(partial(on_cpu, mapping.transposed))
+        answers = answers + mapped
+    # At an exact minimum the residual does no work on the modes. What the patches and the tolerance leave of that work
+    # would only mix the modes, and their large coefficients would make it outweigh the rest of the gradient.
+    answers.register_hook(lambda gradient: torch.cat([on_cpu(system.without_modes, gradient[:1]), gradient[1:]]))
+    return answers

@@ -1,7 +1,8 @@
 """Growing a reduced model until it meets an error on histories that it was not built from."""
 
+import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
 
@@ -17,9 +18,9 @@ from plasolver.solvers.system import System
 
 History = Mapping[str, np.ndarray]
 # The numbers of histories to build from, each with the sizes of basis that it may try.
-ROUNDS = {8: (6, 10, 16, 24), 14: (32, 44), 22: (60, 80), 30: (110, 150)}
+ROUNDS = {8: (6, 10, 16, 24), 14: (32, 44), 20: (64, 90, 120), 26: (160,)}
 CHECKS = 5
-POINTS_PER_MODE = 10
+POINTS_PER_MODE = 8
 # The checks are few, so their mean must stay under this fraction of the error that was asked for.
 SAFETY = 0.75
 # The tolerance of the solves, over the error that was asked for.
@@ -36,13 +37,24 @@ def random_histories(ranges: Mapping[str, list[float]]) -> Iterator[History]:
             yield {name: np.interp(at, range(legs + 1), column) for name, column in zip(ranges, ends.T, strict=True)}
 
 
+def history_ranges(part: Problem, histories: Iterable[History]) -> dict[str, list[float]]:
+    """The range, with zero, of each column that loads `part`."""
+    ranges = {name: [0.0, 0.0] for name in part.history if name in part.loading.patterns}
+    if not ranges:
+        raise InputError("history: no load follows a column of it, so there is one answer only. Use solve.")
+    for history in histories:
+        for name, (low, high) in ranges.items():
+            ranges[name] = [min(low, float(history[name].min())), max(high, float(history[name].max()))]
+    return ranges
+
+
 def completed(history: History, part: Problem) -> History:
     """With zeros for the columns of `part` that load nothing."""
     return dict.fromkeys(part.history, np.zeros(max(map(len, history.values())))) | dict(history)
 
 
 def build_reduced(
-    part: Problem, building: Iterator[History], checking: Iterator[History], error: float, report: Callable[[str], None]
+    part: Problem, building: Iterator[History], checking: Iterator[History], error: float, progress: bool
 ) -> ReducedOperator:
     """The first model whose Mises error on the checks meets `error`, or else the best. `origin` says how it went."""
     began, system, tolerance = time.perf_counter(), System(part), min(TOLERANCE * error, 1e-4)
@@ -53,7 +65,8 @@ def build_reduced(
 
     _ = system.load_metric  # so that all histories share the elastic factorisation
     solved: list[Solved] = []
-    checks, tried = solve(checking, CHECKS), []
+    tried: list[tuple[float, ReducedOperator]] = []
+    checks = solve(checking, CHECKS)
     for count, sizes in ROUNDS.items():
         solved += solve(building, count - len(solved))
         usable, checks = ([own for own in some if own.mises.any()] for some in (solved, checks))
@@ -64,7 +77,9 @@ def build_reduced(
             model = ReducedOperator(part.mesh.dim, {"kind": "reduced", "error": error}, {})
             model.fit(part, snapshots.basis(size, POINTS_PER_MODE * (size + 4)))
             found = float(np.mean([_error(model, check) for check in checks]))
-            report(f"{count} histories, {model.modes} modes, {len(model.basis.points)} points: Mises error {found:.2%}")
+            if progress:
+                sizes_found = f"{len(solved)} histories, {model.modes} modes, {len(model.basis.points)} points"
+                print(f"{sizes_found}: Mises error {found:.2%}", file=sys.stderr)
             tried = [min([*tried, (found, model)], key=lambda pair: pair[0])]
             if found <= SAFETY * error:
                 break

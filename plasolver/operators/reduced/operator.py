@@ -62,7 +62,7 @@ class ReducedOperator(SubspaceOperator):
         loading, fields = part.loading, basis.fields.astype(np.float32).astype(float)
         exact = support_fields(loading)[:, loading.fixed].T
         fields[loading.fixed.ravel(), -exact.shape[1] :] = exact
-        self.part, self.basis, self._description = part, replace(basis, fields=fields), _description(part)
+        self.part, self.basis = part, replace(basis, fields=fields)
         self._system = ReducedSystem(part.body, loading, fields, basis.samples(part.body))
         self._known = part
         return self
@@ -110,12 +110,17 @@ class ReducedOperator(SubspaceOperator):
 
     def _check_part(self, problem: Problem) -> None:
         self.check_dimension(problem)
-        differing = [key for key, own in _description(problem).items() if not _equal(own, self._description[key])]
-        if differing:
+        if differing := differences(problem, self.part):
             raise InputError(
                 f"the model was built for one part, and this problem has another {' and '.join(differing)}. Only the "
                 "history may differ. Build a model for it: plasolver reduce PROBLEM --out FILE"
             )
+
+
+def differences(first: Problem, second: Problem) -> list[str]:
+    """The attributes that make two problems different parts."""
+    own, other = _description(first), _description(second)
+    return [key for key in own if not _equal(own[key], other[key])]
 
 
 def _description(problem: Problem) -> dict[str, Any]:

@@ -25,7 +25,7 @@ from plasolver.tensors import mises
 NEAR_YIELD = 0.7
 # The cubature chooses among this many points for each that it keeps, and fits this many integrals for each.
 CANDIDATES, INTEGRALS = 8, 3
-MAX_MODES = 150
+MAX_MODES = 160
 
 
 @dataclass(frozen=True, eq=False)

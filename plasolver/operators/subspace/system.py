@@ -68,11 +68,17 @@ class ReducedSystem:
         external = fields[force.any(0)].T @ force[:, force.any(0)].T
 
         # The columns of `transform` are the orthonormal modes, the elastic solutions, and the orthogonal extensions.
-        transform, orthonormal = np.eye(len(stiffness)), _orthonormalising(stiffness[modes, modes], RIDGES[fields.dtype.name])
+        transform, orthonormal = (
+            np.eye(len(stiffness)),
+            _orthonormalising(stiffness[modes, modes], RIDGES[fields.dtype.name]),
+        )
         imbalance = stiffness[modes, count:].copy()
         imbalance[:, :patterns] -= external[modes]
         transform[modes] = np.hstack([orthonormal, -orthonormal @ (orthonormal.T @ imbalance)])
-        stiffness, rows = transform.T @ stiffness @ transform, (transform.T.astype(fields.dtype) @ strains.T).astype(np.float32, copy=False)
+        stiffness, rows = (
+            transform.T @ stiffness @ transform,
+            (transform.T.astype(fields.dtype) @ strains.T).astype(np.float32, copy=False),
+        )
         self._transform, self._metric = transform[:, : count + patterns], stiffness[lifts, lifts]
         self._elastic_reactions = stiffness[tests, : count + patterns].copy()
         self._elastic_reactions[:, count:] -= transform[:, tests].T @ external
@@ -89,6 +95,15 @@ class ReducedSystem:
             )
         else:
             self._minimise = partial(minimise.py_func, partial(_update_in_torch, material, marks))  # type: ignore[attr-defined]
+
+    def without_modes(self, forces: Fields) -> Fields:
+        """`forces` less the elastic force of the modes' response to them. What is left does no work on any mode."""
+        count = len(self._matrices[0])
+        modes, orthonormal = self.fields[:, :count], self._transform[:count, :count]
+        response = orthonormal @ (orthonormal.T @ (modes.T @ forces))
+        return forces - stiffness_times(self.body, modes @ response.astype(modes.dtype)) * ~self.loading.fixed.reshape(
+            -1, 1
+        )
 
     def displacements(self, coefficients: Float[np.ndarray, "step field"]) -> Float[np.ndarray, "step node dim"]:
         """In float64, since large coefficients may cancel. They meet the supports exactly."""

@@ -1,0 +1,2 @@
+# @package _global_
+operator: {fields: 96, isochoric: 72}
