@@ -8,8 +8,9 @@ from importlib import import_module
 
 import torch
 
-DEFAULT = ("startup", "solver", "solid", "growth", "network", "training", "operations", "ranks", "store", "tradeoff")
-SLOW = ("alternatives", "million", "accuracy", "gates")
+SOLVER = ("startup", "solver", "solid", "growth")
+DEFAULT = (*SOLVER, "modal", "reduced", "tradeoff", "network", "training", "operations", "ranks", "store")
+SLOW = ("cube", "drift", "alternatives", "million", "accuracy", "gates")
 
 
 def main() -> None:

@@ -10,11 +10,17 @@ from benchmarks.measure import show
 from benchmarks.problems import solve
 from plasolver.evaluation.errors import FIELDS, errors
 from plasolver.evaluation.reference import classical_iterations, newton_iterations
+from plasolver.evaluation.scores import predict
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution
 
 CASES = ("p_np", "p_ul", "p_cy", "p_cartoon", "g_p", "m_g_p_l", "m_g_p_n", "m_g_p_soft")
-DIRECT = {"p_cy": "p_cy_direct", "m_g_p_n": "m_g_p_n_direct"}
+OWN_MODELS = {
+    "p_np": ["p_np_paper"],
+    "p_cy": ["p_cy_direct"],
+    "m_g_p_n": ["m_g_p_n_direct", "m_g_p_n_modal"],
+    "m_g_p_soft": ["m_g_p_soft_modal"],
+}
 # Nodes, and the number of test problems.
 SIZES = {600: 6, 10_000: 1}
 HEADER = [
@@ -56,7 +62,7 @@ def _rows(ratios: list[float]) -> Iterator[list[object]]:
         yield ["general", "unseen parts: skipped, set PLASOLVER_OUTSIDE", *[""] * (len(HEADER) - 2)]
     for nodes in SIZES:
         for case in CASES:
-            yield from _scored(case, _tests(case, nodes), ["general", *filter(None, [DIRECT.get(case)])], ratios)
+            yield from _scored(case, _tests(case, nodes), ["general", *OWN_MODELS.get(case, [])], ratios)
 
 
 def _scored(name: str, problems: list[Problem], models: list[str], ratios: list[float]) -> Iterator[list[object]]:
@@ -64,7 +70,7 @@ def _scored(name: str, problems: list[Problem], models: list[str], ratios: list[
     for model in models:
         operator = plasolver.load_model(model)
         predicted = [solve(problem, method="operator", model=operator) for problem in problems]
-        plain = (Solution.record(p, operator.rollout(operator.prepare(p), use_network=False)) for p in problems)
+        plain = (predict(operator, p, use_network=False) for p in problems)
         own = [
             (p.summary.estimated_error or 0) / errors(p, r)["mises"] for p, r in zip(predicted, references, strict=True)
         ]

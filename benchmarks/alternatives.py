@@ -1,5 +1,6 @@
 """Other ways to make the network of `network` fast. `torch.compile` needs a C++ compiler, and some minutes."""
 
+import copy
 from collections.abc import Callable
 from functools import partial
 
@@ -13,13 +14,14 @@ from benchmarks.published import PublishedTransolver
 
 def run() -> None:
     network, cloud = paper_network("cpu")
-    plain = partial(network.plain, cloud)
+    plain, compiled = partial(network.plain, cloud), copy.deepcopy(network)
+    compiled.compile_training()
     ways: dict[str, Callable[[], Tensor]] = {
         "published": partial(PublishedTransolver(network), cloud.inputs),
         "tiled": partial(network.tiled, cloud),
         "plain": plain,
         "plain, bfloat16": torch.autocast("cpu", torch.bfloat16)(plain),
-        "plain, torch.compile": partial(torch.compile(network.plain, dynamic=True), cloud),
+        "plain, compile=true": partial(compiled.plain, cloud, compiled._compiled),
     }
     both = {name: partial(_differentiate, way) for name, way in ways.items()}
     first = {name: timed(quiet(way))[0] + timed(both[name])[0] for name, way in ways.items()}

@@ -8,7 +8,7 @@ import numpy as np
 import plasolver
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution
-from plasolver.workflows.kernels import load_kernels
+from plasolver.workflows.kernels import load_kernels, load_subspace_kernels
 
 TOLERANCE = 1e-6
 FACTOR = np.interp(np.arange(1, 41), [0, 10, 30, 40], [0, 1, -1, 0])
@@ -22,12 +22,17 @@ def plate(nodes: int, H: float = 500, steps: int = 40) -> Problem:
     return replace(plasolver.draw_problem("case=p_cy", "scale=smoke", *overrides), history=history)
 
 
+def bare(problem: Problem) -> Problem:
+    """A copy that has nothing cached, so that the set-up is counted."""
+    return replace(problem, mesh=replace(problem.mesh))
+
+
 def solve(problem: Problem, **options: Any) -> Solution:
-    """From a bare copy, so that the set-up is counted."""
-    return plasolver.solve(replace(problem), **{"tol": TOLERANCE} | options)
+    return plasolver.solve(bare(problem), **{"tol": TOLERANCE} | options)
 
 
 def warm_up() -> None:
     for name in ("general", "m_g_p_n_direct"):
         load_kernels(plasolver.load_model(name).ansatz)
     load_kernels(None)
+    load_subspace_kernels(True)

@@ -28,8 +28,8 @@ Score = dict[str, dict[str, float]]
 TIMED_TOLERANCE = 1e-6
 
 
-def predict(operator: Operator, problem: Problem) -> Solution:
-    return _recorded(problem, operator.rollout(operator.prepare(problem)))
+def predict(operator: Operator, problem: Problem, use_network: bool = True) -> Solution:
+    return _recorded(problem, operator.rollout(operator.prepare(problem), use_network))
 
 
 def solve_to(problem: Problem, tolerance: float) -> Solution:

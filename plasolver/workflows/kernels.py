@@ -39,7 +39,8 @@ def load_subspace_kernels(use_network: bool) -> None:
     """The same for the minimisation over modes."""
     sizes = {"kind": "transolver", "layers": 1, "width": 2, "heads": 1, "slices": 1}
     with torch.random.fork_rng(devices=[]):
-        list(ModalOperator(2, {"kind": "modal", "fields": 1}, sizes).rollout(_one_cell(), use_network).blocks())
+        operator = ModalOperator(2, {"kind": "modal", "fields": 2, "isochoric": 1}, sizes)
+    list(operator.rollout(_one_cell(), use_network).blocks())
 
 
 def _one_cell() -> Problem:

@@ -77,7 +77,7 @@ def test_a_long_history_does_not_drift(built):
 
 def test_it_warns_outside_its_ranges_and_refuses_another_part(built):
     problem, model = built
-    with pytest.warns(ps.InputWarning, match="fx reaches .* outside the range"):
+    with pytest.warns(ps.InputWarning, match=r"fx reaches .* outside the range"):
         ps.predict(model, [replace(problem, history={"fx": [3.0], "fy": [0.0]})])
     with pytest.raises(ps.InputError, match=r"problems\[1\].*another material"):
         ps.predict(model, [problem, replace(problem, material=replace(problem.materials[0], H=1.0))])
