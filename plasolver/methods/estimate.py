@@ -8,6 +8,7 @@ import numpy as np
 from plasolver.errors import ConvergenceError
 from plasolver.materials.law import State
 from plasolver.mechanics.body import Step
+from plasolver.mechanics.loading import Loading
 from plasolver.mechanics.norms import mean_relative
 from plasolver.solvers.convergence import ResidualTest
 from plasolver.solvers.linear.cholesky import ROUGH
@@ -30,8 +31,8 @@ class ErrorEstimate:
     """Passes steps on, and follows them with a corrected trajectory that gets one more iteration at each step.
 
     The corrected trajectory keeps its own state, so its difference from the steps includes accumulated errors. Near
-    collapse one iteration achieves nothing, so there the step is solved. If it has no equilibrium, the stream ends
-    with `ConvergenceError`.
+    collapse one iteration achieves nothing, so there the step is solved, as it is where the forces are extreme. If it
+    has no equilibrium, the stream ends with `ConvergenceError`.
     """
 
     def __init__(self) -> None:
@@ -41,13 +42,13 @@ class ErrorEstimate:
     def over(self, steps: Iterator[Step], system: System) -> Iterator[Step]:
         corrected, largest_force, solver = system.body.at_rest(), 0.0, QuasiNewton()
         offset, cell_mean = corrected.displacement, system.body.basis.cell_mean
-        for step, load in zip(steps, system.loading.factors, strict=True):
+        for step, load, is_extreme in zip(steps, system.loading.factors, _extremes(system.loading), strict=True):
             self.was_skipped = not system.is_factorised and system.loading.fixed.size > MAX_UNKNOWNS
             if not self.was_skipped and step.force.isfinite().all():
                 began, test = time.perf_counter(), ResidualTest(system, TOLERANCE, largest_force)
                 guesses, state = [step.displacement + offset, step.displacement], corrected.state
                 iterate, contraction = _iterated(system, guesses, state, load)
-                if contraction > SLOW_CONTRACTION and not test.passes(iterate):
+                if (is_extreme or contraction > SLOW_CONTRACTION) and not test.passes(iterate):
                     iterate = _solved(solver, system, state, load, iterate, test)
                 corrected, largest_force = iterate.step, max(largest_force, iterate.force_norm)
                 own, better = (cell_mean(mises(source.stress)) for source in (step, corrected))
@@ -65,6 +66,14 @@ class ErrorEstimate:
         """The largest error of any step, over the largest displacement."""
         errors, norms = np.transpose(self._norms)[2:] if self._norms else (None, None)
         return None if errors is None or norms is None else float(errors.max() / (norms.max() or 1))
+
+
+def _extremes(loading: Loading) -> np.ndarray:
+    """The steps that end a straight leg of the forces. They decide collapse, as the safe loads are a convex set."""
+    increments = np.diff(loading.factors[:, loading.force.any((1, 2))], axis=0, prepend=0)
+    lengths = np.linalg.norm(increments, axis=1)
+    goes_on = (increments[:-1] * increments[1:]).sum(1) > (1 - 1e-6) * lengths[:-1] * lengths[1:]
+    return (lengths > 0) & ~np.r_[goes_on, False]
 
 
 def _iterated(system: System, guesses: list[Nodal], before: State, load: Load) -> tuple[Iterate, float]:

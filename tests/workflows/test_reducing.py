@@ -117,9 +117,9 @@ def pressed_ring(pressure, H):
 @pytest.mark.parametrize("model", ["general", "p_cy_direct", "m_g_p_soft_modal", "reduced"])
 def test_no_operator_passes_a_ring_beyond_its_limit_load(model):
     model = ps.reduce(pressed_ring(180, 0), 0.02) if model == "reduced" else model
-    with pytest.raises(ps.ConvergenceError, match="collapse") as caught:
-        ps.solve(pressed_ring(250, 0), "operator", model=model)
-    assert caught.value.solution.summary.steps * 250 / 40 < 1.03 * 192.1
+    for pressure in (197, 250):
+        with pytest.raises(ps.ConvergenceError, match="collapse"):
+            ps.solve(pressed_ring(pressure, 0), "operator", model=model)
 
 
 @pytest.mark.parametrize("model", ["general", "m_g_p_soft_modal"])

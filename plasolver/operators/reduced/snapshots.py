@@ -91,18 +91,19 @@ class Snapshots:
         linear = stiffness_times(self.body, fields, samples.linear_fraction)
         integrals = np.concatenate([own.force for own in self.solved]) @ fields - self.displacement.T @ linear
         # Random combinations of snapshots and of fields stand for all their products.
-        energies = np.einsum("uf,uf->f", fields, stiffness_times(self.body, fields))
-        of_fields = (
-            generator.normal(size=(fields.shape[1], INTEGRALS * count))
-            / np.sqrt(energies.clip(1e-9 * energies.max()))[:, None]
-        )
-        of_fields[-self.extensions.shape[1] :] *= (energies[-self.extensions.shape[1] :] > 0)[:, None]
+        of_fields = generator.normal(size=(fields.shape[1], INTEGRALS * count)) * self._field_scales(fields)[:, None]
         of_snapshots = generator.normal(size=(len(self.scales), INTEGRALS * count)) * self.scales[:, None]
         strains, stresses = samples.strains(self.body, fields), self._yielding_stresses(samples, candidates)
         pairs = zip(strains, stresses, strict=True)
         integrands = sum(_product(strain, of_fields) * _product(stress, of_snapshots) for strain, stress in pairs)
         chosen, volumes = choose_points(np.asarray(integrands), (integrals @ of_fields * of_snapshots).sum(0), count)
         return ReducedBasis(fields, self.zone, candidates[chosen], volumes)
+
+    def _field_scales(self, fields: Fields) -> Float[np.ndarray, " field"]:
+        """They give each field unit energy. A rigid motion has none, and its integrals are only round-off."""
+        energies = np.einsum("uf,uf->f", fields, stiffness_times(self.body, fields))
+        bounds = np.repeat(self.body.stiffness_diagonal().numpy(), self.body.basis.dim) @ fields**2
+        return np.where(energies > 1e-13 * bounds, energies, np.inf) ** -0.5
 
     def _yielding_stresses(self, samples: Samples, points: np.ndarray) -> Float[np.ndarray, "row sample snapshot"]:
         body, is_plane_stress = self.body, self.body.plane_stress is not None
