@@ -71,6 +71,11 @@ def _add_solve(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--tol", type=float, default=1e-8, help="the relative residual (default: %(default)s)")
     parser.add_argument("--element", choices=("standard", "bbar", "reduced"), help="in place of the problem's own")
+    parser.add_argument(
+        "--every", type=int, default=1, metavar="N", help="keep the fields of every Nth row and the last"
+    )
+    parser.add_argument("--no-report", dest="report", action="store_false", help="write no report.html")
+    parser.add_argument("--resume", action="store_true", help="go on from the last saved step in --out")
     parser.add_argument("--device", default="cpu", help=DEVICE)
 
 

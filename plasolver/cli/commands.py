@@ -8,23 +8,23 @@ from typing import Any, TextIO
 
 def solve(arguments: Namespace, out: TextIO) -> None:
     """Solve a problem, and write its results and a report."""
-    from plasolver.errors import ConvergenceError
-    from plasolver.io.results import summary_of
+    from plasolver.mechanics.peaks import describe_peaks
     from plasolver.workflows.saving import solve_file
 
-    names = ("method", "model", "solver", "start", "tol", "element", "device")
+    names = ("method", "model", "solver", "start", "tol", "element", "device", "every", "report", "resume")
     options = {name: getattr(arguments, name) for name in names}
-    try:
-        solution = solve_file(arguments.problem, arguments.out, **options)
-    except ConvergenceError as error:
-        _show(arguments, out, summary_of(error.solution), f"The converged steps are in {arguments.out}.")
-        raise
-    summary = solution.summary
-    quality = f"residual {summary.residual:.1e}"
-    if summary.estimated_error is not None:
-        quality = f"estimated Mises error {summary.estimated_error:.2%}"
-    text = f"{summary.steps} steps in {summary.seconds:.2f} s, {quality}. See {arguments.out / 'report.html'}"
-    _show(arguments, out, summary_of(solution), text)
+    summary, folder, failure = solve_file(arguments.problem, arguments.out, **options)
+    if failure:
+        kept = "" if folder == arguments.out else f" The earlier result in {arguments.out} is kept."
+        where = f"The {summary['steps']} converged steps are in {folder}." if summary["steps"] else "No step converged."
+        _show(arguments, out, summary, where + kept)
+        raise failure
+    quality = f"residual {summary['residual']:.1e}"
+    if summary["estimated_error"] is not None:
+        quality = f"estimated Mises error {summary['estimated_error']:.2%}"
+    shown = report if (report := arguments.out / "report.html").exists() else arguments.out
+    text = f"{summary['steps']} steps in {summary['seconds']:.2f} s, {quality}. See {shown}"
+    _show(arguments, out, summary, "\n".join([text, *describe_peaks(summary["peaks"])]))
 
 
 def reduce(arguments: Namespace, out: TextIO) -> None:

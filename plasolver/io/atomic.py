@@ -12,7 +12,7 @@ def atomic(path: Path) -> Iterator[Path]:
     """A scratch path beside `path`. The file or folder made there takes the place of `path` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    _remove(scratch)
+    remove(scratch)
     try:
         yield scratch
         if scratch.is_dir() and path.exists():
@@ -21,7 +21,7 @@ def atomic(path: Path) -> Iterator[Path]:
             _flush(scratch)
             scratch.replace(path)
     finally:
-        _remove(scratch)
+        remove(scratch)
 
 
 def write_text(path: Path, text: str) -> None:
@@ -32,7 +32,7 @@ def write_text(path: Path, text: str) -> None:
 def remove_leftovers(path: Path) -> None:
     """Delete what killed writers of `path` left behind. The caller holds a lock that excludes running writers."""
     for leftover in path.parent.glob(f".{path.name}.*.partial"):
-        _remove(leftover)
+        remove(leftover)
 
 
 def _swap_folders(new: Path, path: Path) -> None:
@@ -43,7 +43,7 @@ def _swap_folders(new: Path, path: Path) -> None:
     except BaseException:
         old.replace(path)
         raise
-    _remove(old)
+    remove(old)
 
 
 def _flush(path: Path) -> None:
@@ -52,7 +52,7 @@ def _flush(path: Path) -> None:
             os.fsync(file.fileno())
 
 
-def _remove(path: Path) -> None:
+def remove(path: Path) -> None:
     if path.is_dir():
         shutil.rmtree(path)
     else:

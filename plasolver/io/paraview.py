@@ -1,12 +1,14 @@
 """A solution as a ParaView time series: one .vtu file for each step, and a .pvd file that lists them."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
+from plasolver.io.atomic import write_text
 from plasolver.mechanics.elements import ELEMENTS
+from plasolver.mechanics.fields import DERIVED, FIELDS, Row
 from plasolver.mechanics.mesh import Mesh
-from plasolver.mechanics.solution import FIELDS, Row
 
 MESHIO_TYPES = {
     "tri3": "triangle",
@@ -29,23 +31,35 @@ class ParaViewSeries:
         self.breaks = np.flatnonzero(np.diff(mesh.sizes)) + 1
         runs = zip(np.split(mesh.cells, self.breaks), mesh.sizes[np.r_[0, self.breaks]], strict=True)
         self.blocks = [(MESHIO_TYPES[ELEMENTS[mesh.dim, size].name], cells[:, :size]) for cells, size in runs]
-        self.entries: list[str] = []
-        (folder / "fields").mkdir()
+        (folder / "fields").mkdir(exist_ok=True)
 
-    def append(self, row: Row) -> None:
+    def write(self, number: int, row: Row) -> None:
+        """The file of a history row. If that fails, none is left."""
         import meshio
 
-        nodal = {name: _padded(values, 3) for name, values in row.items() if FIELDS.get(name) == "nodal"}
-        cellular = {name: v if v.ndim == 1 else _padded(v, 6) for name, v in row.items() if name not in nodal}
-        cell_data = {name: np.split(values, self.breaks) for name, values in cellular.items()}
-        step = len(self.entries) + 1
-        file = f"fields/step_{step:06d}.vtu"
-        meshio.vtu.write(self.folder / file, meshio.Mesh(self.points, self.blocks, nodal, cell_data), compression=None)
-        self.entries.append(f'    <DataSet timestep="{step}" file="{file}"/>\n')
+        kinds, padded = FIELDS | DERIVED, {}
+        for name, values in row.items():
+            padded[name] = values if values.ndim == 1 else _padded(values, 3 if kinds.get(name) == "nodal" else 6)
+        nodal = {name: padded.pop(name) for name in row if kinds.get(name, "").startswith("nodal")}
+        mesh = meshio.Mesh(self.points, self.blocks, nodal, {n: np.split(v, self.breaks) for n, v in padded.items()})
+        try:
+            meshio.vtu.write(self.folder / _file(number), mesh, compression=None)
+        except BaseException:
+            (self.folder / _file(number)).unlink(missing_ok=True)
+            raise
 
-    def close(self) -> None:
+    def write_index(self, numbers: Iterable[int]) -> None:
         opening = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n  <Collection>\n'
-        (self.folder / "fields.pvd").write_text(f"{opening}{''.join(self.entries)}  </Collection>\n</VTKFile>\n")
+        entries = "".join(f'    <DataSet timestep="{number}" file="{_file(number)}"/>\n' for number in numbers)
+        write_text(self.folder / "fields.pvd", f"{opening}{entries}  </Collection>\n</VTKFile>\n")
+
+    def remove_all_but(self, numbers: Iterable[int]) -> None:
+        for path in set(self.folder.glob("fields/step_*.vtu")) - {self.folder / _file(number) for number in numbers}:
+            path.unlink()
+
+
+def _file(number: int) -> str:
+    return f"fields/step_{number:06d}.vtu"
 
 
 def _padded(values: np.ndarray, width: int) -> np.ndarray:

@@ -1,96 +1,76 @@
-"""The folder that `solve` leaves. docs/results.md specifies it."""
+"""The files of a result. docs/results.md specifies them."""
 
 import json
-import os
-import re
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import zarr
 
 from plasolver.errors import InputError, listing
-from plasolver.io.atomic import atomic
+from plasolver.io.atomic import write_text
 from plasolver.io.csv_text import write_csv
 from plasolver.io.result_writer import FORMAT, VERSION
 from plasolver.io.versions import check_version, read_attributes
-from plasolver.mechanics.reactions import reaction_curves
-from plasolver.mechanics.solution import FIELDS, STATE, Solution
-
-# In the order of writing: a folder with a summary is complete.
-ENTRIES = ("result.zarr", "fields", "fields.pvd", "reactions.csv", "report.html", "summary.json")
-SCRATCH_PREFIX = ".partial-result-"
+from plasolver.mechanics.fields import DERIVED, FIELDS, STATE
+from plasolver.mechanics.probes import probe_columns
+from plasolver.mechanics.reactions import moment_curves, reaction_curves
+from plasolver.mechanics.solution import Solution
 
 
 def summary_of(solution: Solution) -> dict[str, Any]:
-    return {"version": VERSION, **asdict(solution.summary)}
+    return {"version": VERSION, **asdict(solution.summary), "peaks": solution.peaks}
 
 
-def check_destination(folder: Path) -> None:
-    """Results go into a new or empty folder, or replace earlier results that have nothing else beside them."""
-    existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(f"{existing}: is not a folder that results can be written into. Name another.")
-    if not folder.exists():
-        return
-    others = [path.name for path in folder.iterdir() if not path.name.startswith(SCRATCH_PREFIX)]
-    if read_attributes(folder / "result.zarr").get("format") == FORMAT:
-        others = [name for name in others if name not in ENTRIES]
-        others += [f"fields/{p.name}" for p in folder.glob("fields/*") if not re.fullmatch(r"step_\d+\.vtu", p.name)]
-    if others:
-        raise InputError(
-            f"{folder}: holds other files ({listing(sorted(others), 4)}), so it is not overwritten. Name a new folder."
-        )
+def read_summary(folder: Path) -> dict[str, Any]:
+    """Empty if there is none."""
+    try:
+        return dict(json.loads((folder / "summary.json").read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
 
 
-@contextmanager
-def result_folder(folder: Path) -> Iterator[Path]:
-    """An empty scratch folder, whose contents become those of `folder` if the block succeeds."""
-    check_destination(folder)
-    folder = folder.resolve()
-    if folder != Path.cwd() and not folder.is_mount():
-        with atomic(folder) as scratch:
-            scratch.mkdir()
-            yield scratch
-            check_destination(folder)  # files may have been put there during a long solve
-        return
-    # These folders cannot be swapped, so finished entries are moved in.
-    with TemporaryDirectory(dir=folder, prefix=SCRATCH_PREFIX) as inside:
-        yield Path(inside)
-        (folder / ENTRIES[-1]).unlink(missing_ok=True)
-        for name in ENTRIES:
-            shutil.rmtree(folder / name, ignore_errors=True)
-            Path(inside, name).replace(folder / name)
+def write_summary(solution: Solution, folder: Path) -> None:
+    write_text(folder / "summary.json", json.dumps(summary_of(solution), indent=2) + "\n")
 
 
-def read_arrays(path: Path) -> dict[str, np.ndarray]:
+def write_curves(solution: Solution, folder: Path) -> None:
+    """The tables with a line for every row of the history."""
+    forces = {curve.name: curve.force for curve in reaction_curves(solution)}
+    _write_columns(folder / "reactions.csv", forces | moment_curves(solution))
+    if solution.problem.probes:
+        columns = {
+            f"{probe} {name}": column
+            for probe, values in solution.probes.items()
+            for quantity, names in probe_columns(solution.problem.mesh.dim).items()
+            for name, column in zip(names, values[quantity].reshape(-1, len(names)).T, strict=True)
+        }
+        _write_columns(folder / "probes.csv", columns)
+
+
+def read_arrays(path: Path, steps: Sequence[int] | None = None) -> dict[str, np.ndarray]:
+    """The arrays of a `result.zarr`, whole or at some indices of the axis `step`."""
     attributes = read_attributes(path)
     if attributes.get("format") != FORMAT:
         raise InputError(f"{path}: not a Plasolver result, or its zarr.json is damaged.")
     check_version(path, "result", attributes.get("version"), VERSION)
+    added = [*DERIVED, "rows"] if attributes["version"] >= 2 else []
     try:
-        names = ["points", *FIELDS, *(STATE + name for name in attributes.get("state", ()))]
-        arrays = {name: np.asarray(zarr.open_array(path, path=name, mode="r")[...]) for name in names}
+        names = [*FIELDS, *added, *(STATE + name for name in attributes.get("state", ()))]
+        stored = {name: zarr.open_array(path, path=name, mode="r") for name in names}
+        # A solve that is running, or was killed, may have lengthened only some of them.
+        chosen: Any = slice(min(own.shape[0] for own in stored.values())) if steps is None else np.array(steps, int)
+        arrays = {"points": np.asarray(zarr.open_array(path, path="points", mode="r")[...])}
+        arrays |= {name: np.asarray(own.oindex[chosen]) for name, own in stored.items()}
     except Exception as error:
         raise InputError(f"{path}: damaged ({error}). Solve the problem again.") from None
-    if lost := [name for name, array in arrays.items() if np.isnan(array).any()]:
+    if lost := [name for name, own in arrays.items() if (own == 0 if name == "rows" else np.isnan(own)).any()]:
         raise InputError(f"{path}: chunks of {listing(lost)} are missing. Solve the problem again.")
     return arrays
 
 
-def finish_folder(solution: Solution, folder: Path, report: str) -> None:
-    """Add the reactions, report and summary to the fields that a `FieldWriter` has written."""
-    _write_reactions(solution, folder / "reactions.csv")
-    (folder / "report.html").write_text(report, encoding="utf-8")
-    (folder / "summary.json").write_text(json.dumps(summary_of(solution), indent=2) + "\n")
-
-
-def _write_reactions(solution: Solution, path: Path) -> None:
-    curves = reaction_curves(solution)
-    rows = ([row + 1, *(float(curve.force[row]) for curve in curves)] for row in range(len(solution.force)))
-    write_csv(path, ["step", *(curve.name for curve in curves)], rows)
+def _write_columns(path: Path, columns: dict[str, np.ndarray]) -> None:
+    lines = enumerate(np.column_stack(list(columns.values())), 1)
+    write_csv(path, ["step", *columns], ([step, *values.tolist()] for step, values in lines))

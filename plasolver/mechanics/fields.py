@@ -10,9 +10,10 @@ from torch import Tensor
 
 from plasolver.mechanics.body import Body, Step
 from plasolver.mechanics.kernels.body import fastest_evaluate
+from plasolver.mechanics.kernels.recovery import mises_of
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.recovery import Recovered, Recovery
-from plasolver.tensors import Nodal, mises, plain_components
+from plasolver.tensors import Nodal, plain_components
 
 Row = dict[str, np.ndarray]
 # The fields that every solution holds, and their kinds. Results are stored under these names.
@@ -55,7 +56,7 @@ class StepFields:
 
     def __init__(self, body: Body, step: Step) -> None:
         self.body, self.step = body, step
-        self.mises, self.backstress_mises = mises(step.stress), mises(body.material.backstress(step.state))
+        self.mises, self.backstress_mises = _mises(step.stress), _mises(body.material.backstress(step.state))
 
     @cached_property
     def strain(self) -> Tensor:
@@ -95,6 +96,11 @@ class StepFields:
             name: mean if mean.ndim == 1 else plain_components(torch.from_numpy(mean)).numpy().T
             for name, mean in means.items()
         }
+
+
+def _mises(tensors: Tensor) -> Tensor:
+    flat = np.ascontiguousarray(tensors.numpy().reshape(len(tensors), -1), float)
+    return torch.from_numpy(mises_of(flat).reshape(tensors.shape[1:]))
 
 
 def row_ends(problem: Problem, steps: Iterable[Step]) -> Iterator[Step]:

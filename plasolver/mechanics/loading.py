@@ -8,9 +8,9 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from plasolver.errors import InputError, located, suggest
-from plasolver.mechanics.conditions import Condition, Displacement, Force, Pressure, Scaled, Value
+from plasolver.mechanics.conditions import Condition, Displacement, Force, Pressure, Scaled, Traction, Value
 from plasolver.mechanics.mesh import Mesh
-from plasolver.mechanics.selection import AXES, describe_node, match_name, select_facets, select_nodes
+from plasolver.mechanics.selection import AXES, Where, describe_node, match_name, select_facets, select_nodes
 from plasolver.mechanics.surface import surface_integrals
 
 
@@ -73,8 +73,13 @@ class LoadingBuilder:
                     self.force[column][nodes, axis] += density[nodes]
             elif isinstance(condition, Pressure):
                 facets = select_facets(self.mesh, condition.where)
+                self._check_on_surface(facets, condition.where)
                 column, density = self._value(condition.pressure)
                 self.force[column] -= self.thickness * surface_integrals(self.mesh, facets, density)[1]
+            elif not isinstance(condition, Traction):
+                raise InputError(
+                    f"must be a Displacement, Traction, Pressure or Force, not {type(condition).__name__}."
+                )
             else:
                 facets = select_facets(self.mesh, condition.where)
                 for axis, (column, density) in enumerate(self._vector(condition.traction, "traction")):
@@ -102,6 +107,14 @@ class LoadingBuilder:
 
     def _is_used(self, column: str) -> bool:
         return any(column in part and part[column].any() for part in (self.displacement, self.force))
+
+    def _check_on_surface(self, facets: Int[np.ndarray, "facet 2"], where: Where) -> None:
+        """A named set may run through the body, where it has no outside for a pressure to come from."""
+        if not np.isin(facets @ [8, 1], self.mesh.surface @ [8, 1]).all():
+            raise InputError(
+                f'"{where}" runs between cells, where a pressure has no direction. '
+                "Use `traction`, or a set on the surface."
+            )
 
     def _add_support(self, index: int, support: Displacement) -> None:
         values = (support.ux, support.uy, support.uz)

@@ -1,15 +1,24 @@
-"""Warnings about volumetric locking: cells that are too stiff where the material is nearly incompressible."""
+"""Warnings about cells that are too stiff, measured from the spurious stress that locking leaves in them."""
+
+from itertools import combinations
 
 import numpy as np
+from jaxtyping import Float
 
-from plasolver.mechanics.solution import Solution
+from plasolver.mechanics.basis import rule_of
+from plasolver.mechanics.body import Step
+from plasolver.mechanics.elements import Element
+from plasolver.mechanics.recovery import Recovery
+from plasolver.tensors import Scalars, as_matrix, contract, deviator, mises, trace
 
 # A point is nearly incompressible if its shear modulus is under this fraction of its bulk modulus: nu of 0.46.
 INCOMPRESSIBLE = 0.08
 AFFECTED_VOLUME = 0.01
-# Every cell carries a uniform stress exactly, so nothing locks while it varies by less than this fraction.
-UNIFORM = 1e-6
-# For each cell type that locks: the values of `element` that cure it, and the remedy.
+# Cells lock in volume if their pressure jumps by this fraction of the Mises stress, as a root mean square.
+PRESSURE_JUMP = 0.1
+# They lock in shear if spurious stress holds this fraction of the elastic energy.
+SPURIOUS_ENERGY = 0.1
+# For each cell type that locks in volume: the values of `element` that cure it, and the remedy.
 REMEDIES = {
     "quad4": (("bbar",), "Set `element: bbar`, or pass `--element bbar`."),
     "hex8": (("bbar",), "Set `element: bbar`, or pass `--element bbar`."),
@@ -18,26 +27,82 @@ REMEDIES = {
     "tri3": ((), "`bbar` cannot help a cell with one point: mesh with tri6, or with quads and `element: bbar`."),
     "tet4": ((), "`bbar` cannot help a cell with one point: mesh with tet10, or with hex8 and `element: bbar`."),
 }
+# The same for shear.
+BENDING_REMEDIES = {
+    "quad4": "Mesh with quad8, or with smaller cells that are about square.",
+    "hex8": "Mesh with hex20, or with smaller cells that are about cubes.",
+    "tri3": "Mesh with tri6, or with smaller cells.",
+    "tet4": "Mesh with tet10, or with smaller cells.",
+}
 
 
-def locking_advice(solution: Solution) -> list[str]:
-    """A warning for each cell type that locks, if enough of it is incompressible or flows with little hardening."""
-    problem, material, basis = solution.problem, solution.problem.body.properties, solution.problem.body.basis
-    if problem.analysis == "plane_stress":
-        return ["nothing locks in plane stress, so `element: bbar` runs as `standard`."] * (problem.element == "bbar")
-    if not len(solution.peeq) or np.ptp(solution.stress[-1], axis=0).max() <= UNIFORM * solution.mises.max():
+def volumetric_locking(recovery: Recovery, step: Step, final_peeq: Scalars) -> list[str]:
+    """Where the material keeps its volume, the pressure of a locked cell is far from that of its neighbours."""
+    problem, material, basis = recovery.problem, recovery.problem.body.properties, recovery.problem.body.basis
+    types = [(own.name, cells) for own, cells, _ in problem.mesh.blocks() if own.name in REMEDIES]
+    types = [(name, cells) for name, cells in types if problem.element not in REMEDIES[name][0]]
+    if problem.analysis == "plane_stress" or not types:
         return []
-    peeq = material.shear.new_tensor(solution.peeq[-1]).expand_as(material.shear)
-    flowing = (material.hardening_modulus(peeq) < 0.15 * material.shear) & (
-        3 * material.shear * peeq > material.yield_stress
+    flowing = (material.hardening_modulus(final_peeq) < 0.15 * material.shear) & (
+        3 * material.shear * final_peeq > material.yield_stress
     )
-    affected = basis.cell_integral(flowing | (material.shear < INCOMPRESSIBLE * material.bulk)) / basis.weights.sum()
+    affected = basis.cell_integral(flowing | (material.shear < INCOMPRESSIBLE * material.bulk)).numpy()
     advice = []
-    for element, cells, _ in problem.mesh.blocks():
-        cures, remedy = REMEDIES.get(element.name, ((problem.element,), ""))
-        if problem.element not in cures and affected[cells].sum() > AFFECTED_VOLUME:
+    for name, cells in types:
+        if (share := affected[cells].sum() / float(basis.weights.sum())) <= AFFECTED_VOLUME:
+            continue
+        jumps = _mean_square_jump(recovery, trace(step.stress) / 3)
+        squares = basis.cell_mean(mises(step.stress).square()).numpy()
+        ratio = np.sqrt((affected * jumps)[cells].sum() / (affected * squares)[cells].sum())
+        if ratio > PRESSURE_JUMP:
             advice.append(
-                f"{element.name} cells lock where the material keeps its volume, as it does here (plastic flow with "
-                f"little hardening, or nu near 0.5), so forces may come out too high. {remedy}"
+                f"{name} cells lock where the material keeps its volume, as it does in {share:.0%} of the body "
+                f"(plastic flow with little hardening, or nu near 0.5). Their pressure jumps by {ratio:.0%} of the "
+                f"Mises stress, and forces may come out too high. {REMEDIES[name][1]}"
             )
     return advice
+
+
+def shear_locking(recovery: Recovery, step: Step) -> list[str]:
+    """A linear cell cannot bend. The energy of the stress that it makes instead is stiffness that the part lacks."""
+    problem, basis, material = recovery.problem, recovery.problem.body.basis, recovery.problem.body.properties
+    deviatoric, advice = deviator(step.stress), []
+    density = contract(deviatoric, deviatoric) / (4 * material.shear) + trace(step.stress) ** 2 / (18 * material.bulk)
+    total, compliance = float(basis.cell_integral(density).sum()), basis.cell_integral(1 / material.shear).numpy()
+    for element, cells, nodes in problem.mesh.blocks():
+        if element.name not in BENDING_REMEDIES:
+            continue
+        if len(rule_of(element, False)[1]) == 1:
+            squares = sum(_mean_square_jump(recovery, component)[cells] for component in deviatoric) / 2
+        else:
+            squares = _mean_square_shear(
+                element, problem.mesh.points[nodes], as_matrix(step.stress).numpy()[..., cells]
+            )
+        if (share := (squares * compliance[cells]).sum() / 2 / total) > SPURIOUS_ENERGY:
+            advice.append(
+                f"{element.name} cells lock in shear: they cannot bend, and spurious stress holds {min(share, 1):.0%} "
+                f"of the elastic energy. The part is too stiff, so its deflections under a force are too small by "
+                f"about that much. {BENDING_REMEDIES[element.name]}"
+            )
+    return advice
+
+
+def _mean_square_jump(recovery: Recovery, values: Scalars) -> Float[np.ndarray, " cell"]:
+    """Between each cell's own values at its nodes, and the averages there."""
+    jumps = recovery.in_cells(values) - recovery.to_sides(values).numpy()[recovery.sides]
+    return (jumps**2 * recovery.problem.body.basis.node_weights.numpy()).sum(0)
+
+
+def _mean_square_shear(
+    element: Element, points: Float[np.ndarray, "cell cell_node dim"], stress: Float[np.ndarray, "dim dim point cell"]
+) -> Float[np.ndarray, " cell"]:
+    """Of the shear stress in each cell's own axes, less its mean. Bending makes it vary along those two axes alone."""
+    axes = (element.gradients(np.zeros((1, element.dim)))[:, 0] @ points).transpose(1, 2, 0)
+    axes = np.ascontiguousarray(axes / np.linalg.norm(axes, axis=1, keepdims=True))
+    at, total = element.rule[0], np.zeros(len(points))
+    for first, second in combinations(range(element.dim), 2):
+        for along, other in ((first, second), (second, first)):
+            across = axes[other] - axes[along] * (axes[other] * axes[along]).sum(0)
+            slope = (at[:, along] / np.sqrt(len(at) * at[:, along] @ at[:, along])) @ stress[:, :, : len(at)]
+            total += np.einsum("ic,ijc,jc->c", axes[along], slope, across) ** 2 / (across**2).sum(0)
+    return total

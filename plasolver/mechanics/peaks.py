@@ -90,6 +90,20 @@ def describe_position(position: list[float]) -> str:
     return f"({', '.join(f'{value if abs(value) > 1e-9 * size else 0:.5g}' for value in position)})"
 
 
+def describe_peaks(peaks: Peaks) -> list[str]:
+    """A sentence for each peak that is not zero."""
+    lines = []
+    for name, peak in peaks.items():
+        trust = f", with a mesh error of about {peak['error']:.1%}" if "error" in peak else ""
+        if peak.get("singularity"):
+            trust = f". That is {peak['singularity']}, where the value depends on the mesh"
+        place = describe_position(peak["position"])
+        lines += [f"Peak {LABELS[name]} {peak['value']:.4g} in step {peak['step']} at {place}{trust}."] * (
+            peak["value"] > 0
+        )
+    return lines
+
+
 def singular_peak_warnings(peaks: Peaks) -> list[str]:
     """One warning for each place. The corner of a clamp is named in the peak alone."""
     places: dict[tuple[str, str], list[str]] = {}

@@ -11,12 +11,14 @@ from jaxtyping import Float, Int
 from scipy.sparse import csr_array
 from torch import Tensor
 
+from plasolver.materials.kernels.j2 import has_kernel
 from plasolver.mechanics.basis import rule_of
 from plasolver.mechanics.body import Step
 from plasolver.mechanics.elements import Element, Rule
+from plasolver.mechanics.kernels.recovery import add_at_sides, scale_to_limit
 from plasolver.mechanics.material import material_regions
 from plasolver.mechanics.problem import Problem
-from plasolver.tensors import Scalars, deviator, mises
+from plasolver.tensors import Scalars
 
 
 class Recovered(NamedTuple):
@@ -54,7 +56,7 @@ class Recovery:
         if (regions := material_regions(mesh, problem.materials)).any():
             keys, sides = np.unique(self.sides * (regions.max() + 1) + regions, return_inverse=True)
             self.sides, self.node_of = sides.reshape(self.sides.shape), keys // (regions.max() + 1)
-        self._matrices = {}
+        self._matrices, self._is_j2 = {}, has_kernel(body.material)
         for element, _, _ in mesh.blocks():
             own = extrapolation(element, rule_of(element, problem.element == "reduced"))
             self._matrices[element.size] = matrix = np.zeros((len(self.sides), len(body.basis.weights)))
@@ -63,6 +65,8 @@ class Recovery:
         owners = self.sides.ravel()[entries]
         shape = (len(self.node_of), self.sides.size)
         self._average = csr_array((1 / np.bincount(owners)[owners], (owners, entries)), shape=shape)
+        shares = (mesh.cells.T >= 0) / np.bincount(owners)[self.sides]
+        self._shares = [np.ascontiguousarray(shares * (mesh.sizes == size)) for size in self._matrices]
         a_cell = self._average.indices[self._average.indptr[:-1]] % len(mesh.cells)
         self._properties = body.properties.map(
             lambda own: (
@@ -77,17 +81,18 @@ class Recovery:
         the points, such as one with another yield surface, the excess takes the place of the backstress.
         """
         body, peeq = self.problem.body, step.state["peeq"]
-        excess = torch.maximum(backstress_mises, stress_mises - body.properties.flow_stress(peeq))
+        excess = backstress_mises
+        if not self._is_j2:
+            excess = excess.maximum(stress_mises - body.properties.flow_stress(peeq))
         stress, peeq = self.to_sides(step.stress), self.to_sides(peeq).clamp_(min=0)
         limit = self._properties.flow_stress(peeq[None])[0] + self.to_sides(excess).clamp_(min=0)
         return self.limited(stress, peeq, limit)
 
     def limited(self, stress: Tensor, peeq: Tensor, limit: Tensor) -> Recovered:
         """The deviator is scaled. In plane stress the whole tensor is, so that zz stays zero."""
-        equivalent = mises(stress)
-        scaled = stress if self.problem.analysis == "plane_stress" else deviator(stress)
-        stress = torch.addcmul(stress, scaled, (limit / equivalent).clamp_(max=1) - 1)
-        return Recovered(stress, torch.minimum(equivalent, limit), peeq, limit)
+        stress, keeps_pressure = stress.contiguous(), self.problem.analysis != "plane_stress"
+        equivalent = scale_to_limit(stress.numpy(), limit.contiguous().numpy(), keeps_pressure)
+        return Recovered(stress, torch.from_numpy(equivalent), peeq, limit)
 
     def in_cells(
         self, values: Float[Tensor, "*rest point cell"], cells: np.ndarray | slice = slice(None)
@@ -101,11 +106,11 @@ class Recovery:
         return result
 
     def to_sides(self, values: Float[Tensor, "*rest point cell"]) -> Float[Tensor, "*rest side"]:
-        fields = values.reshape(-1, *values.shape[-2:])
-        result = np.empty((len(fields), len(self.node_of)))
-        for own, field in zip(result, fields, strict=True):  # one at a time stays in cache
-            own[:] = self._average @ self.in_cells(field).ravel()
-        return torch.from_numpy(result).view(*values.shape[:-2], -1)
+        fields = np.ascontiguousarray(values.numpy().reshape(-1, *values.shape[-2:]), float)
+        result = np.zeros((len(fields), len(self.node_of)))
+        for matrix, shares in zip(self._matrices.values(), self._shares, strict=True):
+            add_at_sides(fields, matrix, self.sides, shares, result)
+        return torch.from_numpy(result.reshape(*values.shape[:-2], -1))
 
     def cells_of(self, side: int) -> Int[np.ndarray, " some"]:
         start, end = self._average.indptr[side : side + 2]

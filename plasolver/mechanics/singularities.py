@@ -39,7 +39,8 @@ def singularity(problem: Problem, node: int, cells: np.ndarray, force_share: np.
     held, notable = [fixed[facet.nodes].all(0) for facet in facets], force_share > NOTABLE_FORCE
     forced = [select_nodes(problem.mesh, own.where) for own in problem.boundary if isinstance(own, Force)]
     loaded = np.concatenate([np.empty(0, int), *forced])
-    if notable.any() and node in loaded and not any(np.isin(facet.nodes, loaded).all() for facet in facets):
+    patches = [facet.nodes for facet in facets] or [own[own >= 0] for own in problem.mesh.cells[cells]]
+    if notable.any() and node in loaded and not any(np.isin(nodes, loaded).all() for nodes in patches):
         return "a point load"
     if (notable & fixed[node] & ~np.any(held, axis=0)).any():
         return "a point support"

@@ -1,7 +1,7 @@
 """The answer to a problem, whichever method gave it."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -101,7 +101,7 @@ class Solution:
         collector = Collector(problem, problem.rows, derived=False)
         for number, row in enumerate(rows_of(problem, steps), 1):
             collector.append(number, row)
-        return collector.solution()
+        return solution_of(problem, collector.arrays())
 
     def iter_rows(self) -> Iterator[Row]:
         """For each step, the six basic fields by name, and those of `state` as `state/NAME`."""
@@ -207,10 +207,10 @@ class Solution:
 
 
 class Collector:
-    """Gathers up to `size` rows into a `Solution`."""
+    """Gathers up to `size` rows in memory."""
 
     def __init__(self, problem: Problem, size: int, derived: bool) -> None:
-        self.problem, self.derived = problem, derived
+        self.derived = derived
         self.rows: list[int] = []
         self._arrays = {name: np.empty((size, *own.values())) for name, own in field_axes(problem, derived).items()}
 
@@ -219,20 +219,29 @@ class Collector:
             array[len(self.rows)] = row[name]
         self.rows.append(number)
 
-    def solution(self, **recorded: Any) -> Solution:
-        arrays = {name: array[: len(self.rows)] for name, array in self._arrays.items()}
-        return solution_of(self.problem, arrays | {"rows": np.array(self.rows, dtype=int)} | recorded)
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: own[: len(self.rows)] for name, own in self._arrays.items()} | {"rows": np.array(self.rows, int)}
 
 
 def solution_of(problem: Problem, arrays: dict[str, Any]) -> Solution:
-    """From its fields and whatever else was recorded, by the names that results are stored under."""
+    """From its fields and whatever else was recorded, by the names that results are stored under.
+
+    A field that is missing gets no steps.
+    """
+    arrays = {name: np.empty((0, *sizes.values())) for name, sizes in field_axes(problem).items()} | arrays
     state = {name.removeprefix(STATE): array for name, array in arrays.items() if name.startswith(STATE)}
     recorded = {name: array for name, array in arrays.items() if name not in FIELDS and not name.startswith(STATE)}
     return Solution(problem, **{name: arrays[name] for name in FIELDS}, state=state, recorded=recorded)
+
+
+def with_fields(record: Solution, arrays: dict[str, np.ndarray]) -> Solution:
+    """`record`, which has a summary and curves, with the fields in `arrays`."""
+    solution = solution_of(record.problem, record.recorded | arrays)
+    return replace(solution, summary=record.summary, support_forces=record.support_forces)
 
 
 def _record_all(problem: Problem, steps: Iterable[Step]) -> Solution:
     recorder, collector = Recorder(problem), Collector(problem, problem.rows, derived=True)
     for step in row_ends(problem, steps):
         recorder.add(step, collector.append)
-    return collector.solution(**recorder.curves, peaks=recorder.tracker.peaks())
+    return solution_of(problem, collector.arrays() | recorder.curves | {"peaks": recorder.tracker.peaks()})

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 from plasolver.mechanics.body import Step
-from plasolver.mechanics.problem import Problem
+from plasolver.mechanics.problem import AUTO, Problem
 from plasolver.methods.method import Assessment
 from plasolver.operators.operator import Operator
+from plasolver.solvers.adaptive import adaptive_steps
 from plasolver.solvers.guesses import InitialGuess, default_guess
 from plasolver.solvers.newton import Iteration, Newton
 from plasolver.solvers.quasi_newton import QuasiNewton
-from plasolver.solvers.stepping import load_steps
+from plasolver.solvers.stepping import Restart, Stepper, load_steps
 from plasolver.solvers.system import System
 
 SOLVERS: dict[str, Callable[[], Iteration]] = {"auto": QuasiNewton, "newton": Newton}
@@ -21,9 +23,16 @@ class FiniteElements:
     solver: Callable[[], Iteration] = QuasiNewton
     start: InitialGuess = default_guess
     tol: float = 1e-8
+    adapts: ClassVar[bool] = True
 
     def steps(self, problem: Problem, system: System) -> Iterator[Step]:
-        return load_steps(system, self.solver(), self.start, self.tol)
+        return self.steps_after(problem, system, None)
+
+    def steps_after(self, problem: Problem, system: System, restart: Restart | None) -> Iterator[Step]:
+        if problem.substeps != AUTO:
+            return load_steps(system, self.solver(), self.start, self.tol, restart)
+        stepper = Stepper(system, self.solver(), self.start, self.tol)
+        return adaptive_steps(stepper, stepper.start(restart))
 
     def assess(self, problem: Problem, residual: float) -> Assessment:
         return Assessment(_round_off(residual, self.tol))
@@ -38,6 +47,10 @@ class WarmStart:
     def steps(self, problem: Problem, system: System) -> Iterator[Step]:
         guess = self.model.initial_guess(self.model.prepare(problem, system))
         return load_steps(system, self.solver(), guess, self.tol)
+
+    def steps_after(self, problem: Problem, system: System, restart: Restart) -> Iterator[Step]:
+        """A model's guesses follow a history from its start. The default guess leads to the same answer."""
+        return load_steps(system, self.solver(), default_guess, self.tol, restart)
 
     def assess(self, problem: Problem, residual: float) -> Assessment:
         return Assessment(self.model.warnings(problem) + _round_off(residual, self.tol))

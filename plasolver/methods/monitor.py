@@ -10,25 +10,35 @@ from plasolver.errors import ConvergenceError
 from plasolver.mechanics.body import Step
 from plasolver.solvers.system import System, norm
 
+ROUND_OFF_MARGIN = 100
+
 
 class ResidualMonitor:
     """Passes steps on. It keeps their largest relative residual, and the failure that ended them, if one did."""
 
     def __init__(self) -> None:
-        self.residual = 0.0
+        self.residual, self.largest = 0.0, 0.0
         self.failure: ConvergenceError | None = None
 
-    def over(self, steps: Iterator[Step], system: System, progress: bool = False) -> Iterator[Step]:
-        largest, loads = 0.0, system.loading.factors
-        shown = tqdm(steps, "Solving", len(loads), unit="step", disable=not progress, delay=1)
+    def over(self, steps: Iterator[Step], system: System, progress: bool = False, done: int = 0) -> Iterator[Step]:
+        """`steps` are those after the first `done`."""
+        loads = system.loading.factors
+        shown = tqdm(steps, "Solving", len(loads), initial=done, unit="step", disable=not progress, delay=1)
         try:
-            for step, load in zip(shown, loads, strict=True):
+            for step, load in zip(shown, loads[done:], strict=True):
                 force = step.force.numpy().ravel()
                 if not (np.isfinite(force).all() and torch.isfinite(step.state["peeq"]).all()):
                     raise ConvergenceError("the prediction is not finite")
-                largest = max(largest, norm(force))
+                self.largest = largest = max(self.largest, norm(force))
                 imbalance = norm(system.residual(force, load))
-                self.residual = max(self.residual, imbalance / largest if largest else float(imbalance > 0))
+                if imbalance > self.residual * largest and not _is_rigid(system, step, max(largest, imbalance)):
+                    self.residual = imbalance / largest if largest else 1.0
                 yield step
         except ConvergenceError as error:
             self.failure = error
+
+
+def _is_rigid(system: System, step: Step, force: float) -> bool:
+    """Supports that move the body rigidly make no force but round-off, and then a relative residual means nothing."""
+    motion = np.abs(step.displacement.numpy().ravel()[system.fixed]).max()
+    return bool(force < ROUND_OFF_MARGIN * motion * norm(system.force_noise))

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,19 +18,56 @@ from plasolver.solvers.system import Iterate, Load, System
 MIN_CUTBACK = 1 / 64
 
 
+class Restart(NamedTuple):
+    """Where a solve goes on: after `steps_done` steps, of which `step` was the last."""
+
+    steps_done: int
+    step: Step
+    largest_force: float
+
+
+@dataclass
+class Stepper:
+    """Takes load steps. `largest_force` is the largest norm of the internal force so far, which scales the residual."""
+
+    system: System
+    iteration: Iteration
+    guess: InitialGuess = default_guess
+    tolerance: float = 1e-8
+    largest_force: float = 0.0
+
+    def start(self, restart: Restart | None = None) -> ConvergedHistory:
+        """The body at rest, or as `restart` left it."""
+        rest, no_load = self.system.at_rest(), np.zeros(len(self.system.loading.patterns))
+        if restart is None:
+            return ConvergedHistory(0, rest, no_load, rest.displacement, no_load)
+        done, step, self.largest_force = restart
+        last = Iterate(step.displacement.numpy().ravel(), step, rest.residual)
+        return ConvergedHistory(done, last, self.system.loading.factors[done - 1], rest.displacement, no_load)
+
+    def advance(self, history: ConvergedHistory, load: Load) -> ConvergedHistory:
+        """One step to `load`. Raises `ConvergenceError` if it has no equilibrium."""
+        test = ResidualTest(self.system, self.tolerance, self.largest_force)
+        with np.errstate(all="ignore"), blas_threads(1):
+            last = _solve_step(self.system, self.iteration, self.guess, history, load, test)
+        self.largest_force = max(self.largest_force, last.force_norm)
+        increment = last.displacement - history.last.displacement
+        return ConvergedHistory(history.steps_done + 1, last, load, increment, load - history.load)
+
+
 def load_steps(
-    system: System, iteration: Iteration, guess: InitialGuess = default_guess, tolerance: float = 1e-8
+    system: System,
+    iteration: Iteration,
+    guess: InitialGuess = default_guess,
+    tolerance: float = 1e-8,
+    restart: Restart | None = None,
 ) -> Iterator[Step]:
     """Yield each step of the history as it converges. Raises `ConvergenceError` at the first that does not."""
-    rest, no_load = system.at_rest(), np.zeros(len(system.loading.patterns))
-    history, largest_force = ConvergedHistory(0, rest, no_load, rest.displacement, no_load), 0.0
-    for count, load in enumerate(system.loading.factors, 1):
-        with np.errstate(all="ignore"), blas_threads(1):
-            last = _solve_step(system, iteration, guess, history, load, ResidualTest(system, tolerance, largest_force))
-        increment = last.displacement - history.last.displacement
-        history = ConvergedHistory(count, last, load, increment, load - history.load)
-        largest_force = max(largest_force, last.force_norm)
-        yield last.step
+    stepper = Stepper(system, iteration, guess, tolerance)
+    history = stepper.start(restart)
+    for load in system.loading.factors[history.steps_done :]:
+        history = stepper.advance(history, load)
+        yield history.last.step
 
 
 def _solve_step(

@@ -10,6 +10,7 @@ from plasolver.mechanics.elements import QUAD4
 from plasolver.mechanics.material import Material
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.problem import Problem
+from plasolver.mechanics.recorder import Recorder
 from plasolver.networks.point_cloud import PointCloud
 from plasolver.networks.transolver import Transolver
 from plasolver.operators.ansatz import Ansatz
@@ -26,7 +27,7 @@ def load_kernels(ansatz: Ansatz | None) -> None:
     """Solve one cell, and predict it by `ansatz`. The first time after installing, that compiles them."""
     problem = _one_cell()
     system = System(problem)
-    next(load_steps(system, Newton()))
+    Recorder(problem).add(next(load_steps(system, Newton())))
     system.elastic_factor.solve(np.zeros(8), ROUGH)
     if ansatz:
         with torch.no_grad(), torch.random.fork_rng(devices=[]):

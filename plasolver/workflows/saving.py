@@ -1,60 +1,164 @@
 """`plasolver solve`: from a problem file to a folder of results."""
 
 import warnings
-from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from plasolver.errors import InputWarning, located
+import numpy as np
+
+from plasolver.errors import ConvergenceError, InputWarning, Interrupted, located
+from plasolver.io.atomic import write_text
 from plasolver.io.problem_file import read_problem
+from plasolver.io.result_folder import (
+    CHECKPOINT,
+    REPORT,
+    UNFINISHED,
+    check_destination,
+    move_result,
+    reserved,
+    scratch_folder,
+    supersedes,
+)
 from plasolver.io.result_writer import FieldWriter
-from plasolver.io.results import check_destination, finish_folder, result_folder
-from plasolver.mechanics.solution import Solution
-from plasolver.workflows.solving import run_method
+from plasolver.io.results import read_arrays, read_summary, summary_of, write_curves, write_summary
+from plasolver.mechanics.fields import DERIVED, field_axes
+from plasolver.mechanics.solution import Solution, with_fields
+from plasolver.workflows.saved_run import SavedRun
+from plasolver.workflows.signals import StopSignals
+from plasolver.workflows.solving import issue, prepare_run
+
+# The report of a long solve is given at most this many of the stored steps, and about this many values.
+REPORT_STEPS, REPORT_VALUES = 200, 2**24
 
 
-def write_results(solution: Solution, folder: str | Path, title: str = "Plasolver results") -> None:
-    """Write what `plasolver solve` writes: arrays, reactions, ParaView files, summary and report.
+class Outcome(NamedTuple):
+    """The contents of `summary.json`, the folder that holds the steps if any were written, and what ended them."""
 
-    The folder appears whole or not at all.
+    summary: dict[str, Any]
+    folder: Path | None
+    failure: ConvergenceError | None = None
+
+
+def write_results(
+    solution: Solution, folder: str | Path, title: str = "Plasolver results", report: bool = True
+) -> None:
+    """Write what `plasolver solve` writes: arrays, reactions, probes, ParaView files, summary and report.
+
+    The result appears whole or not at all.
 
     Args:
         solution: What `solve` returned.
         folder: A new or empty folder, or one that holds an earlier result and nothing else. That result is replaced.
+            But a solution that stopped early never replaces one that got further. It goes into the subfolder
+            `unfinished`, with a warning.
         title: The heading of the report.
+        report: Whether to write `report.html`.
 
     Raises:
         InputError: If the folder holds other files, or cannot be written into.
     """
-    with result_folder(Path(folder)) as scratch:
-        deque(FieldWriter(solution.problem, scratch).over(solution.iter_rows()), maxlen=0)
-        _finish(solution, scratch, title)
+    folder = Path(folder)
+    with reserved(folder), scratch_folder(folder) as scratch:
+        writer, derived = FieldWriter.create(solution.problem, scratch), {n: getattr(solution, n) for n in DERIVED}
+        for step, (number, row) in enumerate(zip(solution.rows.tolist(), solution.iter_rows(), strict=True)):
+            writer.append(number, row | {name: values[step] for name, values in derived.items()})
+        writer.publish()
+        write_curves(solution, scratch)
+        write_summary(solution, scratch)
+        if report:
+            _write_report(solution, scratch, title)
+        if not supersedes(solution.summary, folder):
+            issue([f"{folder} holds a result that got further, so this one goes into {folder / UNFINISHED}."])
+            folder /= UNFINISHED
+        move_result(scratch, folder)
 
 
-def solve_file(path: Path, out: Path, element: str | None = None, **options: Any) -> Solution:
-    """The steps that converged are written, also when a later one fails."""
+def solve_file(
+    path: Path, out: Path, element: str | None = None, report: bool = True, resume: bool = False, **options: Any
+) -> Outcome:
+    """The steps are saved as they converge. A signal or a full disk raises an error that says where they are."""
     check_destination(out)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
         problem = read_problem(path)
-    messages = tuple(str(warning.message) for warning in caught if warning.category is InputWarning)
-    for message in messages:
-        warnings.warn(message, InputWarning, stacklevel=2)
-    with result_folder(out) as scratch:
-        with located(path):
-            # A fresh copy has nothing cached, so that the time of the solve covers its set-up.
-            problem = replace(problem, element=element or problem.element)
-            solution, failure = run_method(problem, progress=True, writer=FieldWriter(problem, scratch), **options)
-        solution = replace(solution, summary=replace(solution.summary, warnings=messages + solution.summary.warnings))
-        _finish(solution, scratch, path.name)
-    if failure:
-        failure.solution, failure.args = solution, (f"{path}: {failure}",)
-        raise failure
-    return solution
+    messages = [str(warning.message) for warning in caught if warning.category is InputWarning]
+    issue(messages)
+    with located(path):
+        # A fresh copy has nothing cached, so that the time of the solve covers its set-up.
+        run = prepare_run(replace(problem, element=element or problem.element), **options)
+    issue(run.messages)
+    run.messages[:0] = messages
+    with reserved(out), StopSignals() as signals:
+        saved = SavedRun(run, out)
+        if resume and not saved.is_resumable:
+            issue([f"the method {run.name} cannot go on from a saved step, so it starts again."])
+        elif resume and saved.is_finished:
+            return Outcome(read_summary(out), out)
+        elif resume and not saved.resume():
+            issue([f"{out} holds no saved step of this solve, so it starts from the beginning."])
+        try:
+            with located(path):
+                record = _solve_and_save(saved, signals)
+            issue(record.summary.warnings[len(run.messages) :])
+            folder = saved.folder if saved.saved or saved.folder == out else None
+            if report and folder:
+                _write_report(_for_report(record, folder, saved.rows), folder, path.name)
+        except (KeyboardInterrupt, OSError) as error:
+            if isinstance(error, OSError):
+                raise OSError(f"{out}: cannot be written ({error.strerror or error}). {_whereabouts(saved)}") from None
+            raise Interrupted(signals.received or 2, f"interrupted. {_whereabouts(saved)}") from None
+        if record.summary.converged:
+            (out / CHECKPOINT).unlink(missing_ok=True)
+    if failure := run.failure(record):
+        failure.args = (f"{path}: {failure}",)
+    return Outcome(summary_of(record), folder, failure)
 
 
-def _finish(solution: Solution, folder: Path, title: str) -> None:
+def _solve_and_save(saved: SavedRun, signals: StopSignals) -> Solution:
+    """Whatever ends the steps, those that are complete are saved."""
+    try:
+        for _ in saved.run.rows(saved, progress=True, guard=signals.deferred):
+            with signals.deferred():
+                saved.after_row()
+            signals.check()
+    except BaseException:
+        if saved.run.count:
+            _finish(saved, signals)
+        signals.check()  # compiled code may have turned the interrupt into another error
+        raise
+    record = _finish(saved, signals)
+    signals.check()
+    return record
+
+
+def _finish(saved: SavedRun, signals: StopSignals) -> Solution:
+    with signals.deferred():
+        try:
+            return saved.finish()
+        except OSError:
+            saved.drop_unsaved()
+            raise
+
+
+def _whereabouts(saved: SavedRun) -> str:
+    if not saved.saved:
+        return "No step was saved."
+    going_on = " Add --resume to go on." * saved.is_resumable
+    return f"{saved.saved} of {saved.run.problem.rows} steps are in {saved.folder}.{going_on}"
+
+
+def _for_report(record: Solution, folder: Path, rows: Sequence[int]) -> Solution:
+    """With the fields of evenly spaced steps, of the last, and of those at the peaks."""
+    values = sum(int(np.prod(list(own.values()))) for own in field_axes(record.problem, derived=True).values())
+    count = min(len(rows), REPORT_STEPS, max(REPORT_VALUES // values, 2))
+    steps = np.linspace(len(rows) - 1, 0, count).round().astype(int).tolist()
+    steps += [rows.index(peak["step"]) for peak in record.peaks.values() if peak["step"] in rows]
+    return with_fields(record, read_arrays(folder / "result.zarr", sorted(set(steps))))
+
+
+def _write_report(solution: Solution, folder: Path, title: str) -> None:
     from plasolver.reports.results import result_report
 
-    finish_folder(solution, folder, result_report(solution, title))
+    write_text(folder / REPORT, result_report(solution, title))

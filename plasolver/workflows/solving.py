@@ -1,28 +1,24 @@
 """`solve`: a problem in, a solution out, by any method."""
 
 import copy
-import time
 import warnings
+from collections import deque
 from collections.abc import Sequence
-from dataclasses import replace
 from importlib import import_module
 from inspect import signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import torch
 
 from plasolver.devices import find_device
 from plasolver.errors import ConvergenceError, InputError, InputWarning, choose
-from plasolver.mechanics.fields import row_ends
-from plasolver.mechanics.locking import locking_advice
 from plasolver.mechanics.problem import Problem
-from plasolver.mechanics.recorder import Recorder
-from plasolver.mechanics.solution import Collector, Solution, Summary
+from plasolver.mechanics.solution import Collector, Solution, with_fields
 from plasolver.methods import METHODS
 from plasolver.methods.finite_elements import SOLVERS
 from plasolver.methods.method import Method
-from plasolver.methods.monitor import ResidualMonitor
+from plasolver.methods.run import Run
 from plasolver.operators.modal.operator import ModalOperator
 from plasolver.operators.model_file import load_model
 from plasolver.operators.operator import Operator
@@ -32,9 +28,6 @@ from plasolver.operators.subspace.operator import SubspaceOperator
 from plasolver.solvers.guesses import CLASSICAL_GUESSES
 from plasolver.solvers.system import System
 from plasolver.workflows.kernels import load_kernels, load_subspace_kernels
-
-if TYPE_CHECKING:  # a solve that writes nothing need not import Zarr
-    from plasolver.io.result_writer import FieldWriter
 
 
 def solve(
@@ -47,6 +40,7 @@ def solve(
     tol: float = 1e-8,
     progress: bool = False,
     device: str | torch.device | None = None,
+    every: int = 1,
 ) -> Solution:
     """Solve a problem over its whole load history.
 
@@ -63,6 +57,7 @@ def solve(
         progress: Whether to show a progress bar on standard error.
         device: Where the model runs, such as `"cpu"`, `"cuda"` or `"cuda:1"`. By default a model that you pass runs
             where it is, and any other on the CPU. The finite element solver always runs on the CPU.
+        every: Keep the fields of every Nth row and of the last. Reactions, probes and peaks still cover all rows.
 
     Returns:
         The fields at each row of the history. What you should know about them is in `summary.warnings`, and is also
@@ -72,7 +67,10 @@ def solve(
         InputError: If the problem or an option is not valid.
         ConvergenceError: If a step has no equilibrium. Its `solution` holds the steps before that one.
     """
-    solution, failure = run_method(problem, method, model, solver, start, tol, progress, device)
+    run = prepare_run(problem, method, model, solver, start, tol, device, every)
+    issue(run.messages)
+    solution, failure = _in_memory(run, progress)
+    issue(solution.summary.warnings[len(run.messages) :])
     if failure:
         raise failure
     return solution
@@ -86,59 +84,48 @@ def run_method(
     start: str | None,
     tol: float,
     progress: bool,
-    device: str | torch.device | None = None,
-    writer: "FieldWriter | None" = None,
 ) -> tuple[Solution, ConvergenceError | None]:
     """The converged rows, and the failure that ended them."""
-    chosen, messages = _build_method(method, model, solver, start, tol, device)
-    solution, failure = run_steps(problem, chosen, method, None, progress, writer, messages)
-    for message in solution.summary.warnings:
-        warnings.warn(message, InputWarning, stacklevel=3)
-    return solution, failure
+    try:
+        return solve(problem, method, model=model, solver=solver, start=start, tol=tol, progress=progress), None
+    except ConvergenceError as failure:
+        return failure.solution, failure
 
 
 def run_steps(
-    problem: Problem,
-    chosen: Method,
-    name: str,
-    system: System | None = None,
-    progress: bool = False,
-    writer: "FieldWriter | None" = None,
-    messages: Sequence[str] = (),
+    problem: Problem, chosen: Method, name: str, system: System | None = None
 ) -> tuple[Solution, ConvergenceError | None]:
-    """Each stage takes the stream of steps and passes it on: the method, the monitor, the writer and the solution."""
-    began, system, monitor = time.perf_counter(), system or System(problem), ResidualMonitor()
-    _, derived = problem.fixed_substeps, problem.substeps != 1
-    recorder, collector = Recorder(problem, derived), Collector(problem, problem.rows, derived)
-    for step in row_ends(problem, monitor.over(chosen.steps(problem, system), system, progress)):
-        recorder.add(step, collector.append)
-    solution = collector.solution(**recorder.curves)
-    seconds = time.perf_counter() - began
-    if writer:
-        list(writer.over(solution.iter_rows()))
-    assessment = chosen.assess(problem, monitor.residual)
-    summary = Summary(
-        method=name,
-        converged=monitor.failure is None,
-        steps=len(solution.displacement),
-        iterations=system.work.iterations,
-        back_substitutions=system.work.back_substitutions,
-        seconds=seconds - assessment.seconds,
-        residual=monitor.residual,
-        estimated_error=assessment.estimated_error,
-        warnings=(*messages, *assessment.warnings, *locking_advice(solution)),
-        peaks=recorder.tracker.peaks(),
-    )
-    reactions = assessment.reactions and {key: own[: summary.steps] for key, own in assessment.reactions.items()}
-    solution = replace(solution, summary=summary, support_forces=reactions)
-    if not monitor.failure:
-        return solution, None
-    failure = ConvergenceError(
-        f"step {summary.steps + 1} of {problem.rows} did not converge ({monitor.failure}). The load may be past "
-        "collapse: lower it, give the material hardening, or prescribe a displacement in its place."
-    )
-    failure.solution = solution
-    return solution, failure
+    """The same for a method that is built already. Its warnings are left in the summary."""
+    return _in_memory(Run(problem, chosen, name, system), progress=False)
+
+
+def prepare_run(
+    problem: Problem,
+    method: str = "fem",
+    model: str | Path | Operator | None = None,
+    solver: str = "auto",
+    start: str | None = None,
+    tol: float = 1e-8,
+    device: str | torch.device | None = None,
+    every: int = 1,
+) -> Run:
+    chosen, messages = _build_method(method, model, solver, start, tol, device)
+    return Run(problem, chosen, method, None, every, messages)
+
+
+def issue(messages: Sequence[str]) -> None:
+    for message in messages:
+        warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def _in_memory(run: Run, progress: bool) -> tuple[Solution, ConvergenceError | None]:
+    """If every step is kept, the derived fields can be recovered later, so they take no memory until they are read."""
+    problem = run.problem
+    collector = Collector(problem, -(-problem.rows // run.every), derived=run.every != 1 or problem.substeps != 1)
+    deque(run.rows(collector, progress), maxlen=0)
+    run.keep_last(collector)
+    solution = with_fields(run.record(), collector.arrays())
+    return solution, run.failure(solution)
 
 
 def _build_method(
