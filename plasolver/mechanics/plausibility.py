@@ -31,8 +31,8 @@ def is_loaded(problem: Problem) -> bool:
 
 def _mixed_units(problem: Problem) -> list[str]:
     own = problem.body.properties
-    E, yield_stress = 9 * own.bulk * own.shear / (3 * own.bulk + own.shear), own.yield_stress
-    E, yield_stress, C = (field.numpy().ravel() for field in (E, yield_stress, own.C))
+    young = 9 * own.bulk * own.shear / (3 * own.bulk + own.shear)
+    E, yield_stress, C = (field.numpy().ravel() for field in (young, own.yield_stress, own.C))
     # The secant up to a PEEQ of 1, since a curve may start with any slope.
     H = own.flow_stress(torch.ones_like(own.shear)).numpy().ravel() - yield_stress
     strains, found = np.where(yield_stress < 0.99 * NEVER_YIELDS * E, yield_stress / E, YIELD_STRAINS[1]), []

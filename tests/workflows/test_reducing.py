@@ -85,7 +85,7 @@ def test_it_warns_outside_its_ranges_and_refuses_another_part(built):
 
 def test_an_error_out_of_reach_is_an_error_that_keeps_the_best_model(built, monkeypatch):
     monkeypatch.setattr(building, "ROUNDS", {3: (2, 3)})
-    with pytest.raises(ps.ConvergenceError, match="misses an error of 0.001") as caught:
+    with pytest.raises(ps.ConvergenceError, match=r"misses an error of 0\.001") as caught:
         ps.reduce(built[0], 0.001)
     assert caught.value.model.origin["checked_error"] > 0.001
 

@@ -23,7 +23,9 @@ def mises_of(tensors: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def add_at_sides(values: np.ndarray, matrix: np.ndarray, sides: np.ndarray, shares: np.ndarray, out: np.ndarray) -> None:
+def add_at_sides(
+    values: np.ndarray, matrix: np.ndarray, sides: np.ndarray, shares: np.ndarray, out: np.ndarray
+) -> None:
     """Extrapolate each field of `values` by `matrix` to the cells' nodes, and add each node's share to its side."""
     (fields, points, count), own = values.shape, np.empty(BLOCK)
     for first in range(0, count, BLOCK):
