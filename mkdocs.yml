@@ -55,6 +55,7 @@ nav:
       - meshes.md
       - decks.md
       - results.md
+      - fast-operators.md
       - models.md
   - Training:
       - configuration.md

@@ -7,8 +7,6 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from plasolver.errors import InputError, InputWarning, located, suggest
 from plasolver.io import entries, named_values
 from plasolver.io.decks import read_deck
@@ -23,8 +21,8 @@ from plasolver.materials.registry import make_stated
 from plasolver.mechanics.conditions import Condition, Displacement, Force, Pressure, Scaled, Traction, Value
 from plasolver.mechanics.material import PARAMETERS, Material
 from plasolver.mechanics.mesh import Mesh
-from plasolver.mechanics.problem import Problem
-from plasolver.mechanics.selection import AXES, Where, match_name, select_facets
+from plasolver.mechanics.problem import AUTO, Problem
+from plasolver.mechanics.selection import AXES, Where, match_name
 
 COMPONENTS = tuple(f"u{axis}" for axis in AXES)
 # The parameters of a built-in hardening curve are keys of the material.
@@ -66,7 +64,6 @@ def read_problem(path: str | Path) -> Problem:
         _resolve_names(stated)
         problem = Problem(**stated)
         problem.check()
-        _check_pressures(problem)
     return problem
 
 
@@ -78,7 +75,8 @@ def _settings(document: Any) -> dict[str, Any]:
         "element": entries.choice,
         "material": lambda value: value,
         "history": _history,
-        "substeps": entries.whole_number,
+        "substeps": _substeps,
+        "probes": _probes,
         "boundary": lambda value: value,
         "body_force": _vector,
     }
@@ -105,6 +103,20 @@ def _history(value: Any) -> str | dict[str, list[float]]:
         with located(name):
             columns[name] = entries.sequence(column, entries.number, "a list of numbers, one for each step")
     return columns
+
+
+def _substeps(value: Any) -> int | str:
+    return AUTO if isinstance(value, str) and entries.folded(value) == AUTO else entries.whole_number(value)
+
+
+def _probes(value: Any) -> dict[str, list[float]]:
+    if not isinstance(value, dict):
+        raise entries.wrong_type(value, "names and points, such as `{notch: [1, 0]}`")
+    points = {}
+    for name, point in value.items():
+        with located(name):
+            points[entries.name(name)] = entries.sequence(point, entries.number, "a list of coordinates")
+    return points
 
 
 def _materials(value: Any, folder: Path) -> Material | list[Material]:
@@ -218,15 +230,3 @@ def _resolve_names(stated: dict[str, Any]) -> None:
             if isinstance(value, str) and not match_name(value, {**mesh.node_fields, **mesh.cell_fields}):
                 with located(f"material[{index}]" if isinstance(materials, list) else "material"), located(key):
                     entries.refuse_unit(value)
-
-
-def _check_pressures(problem: Problem) -> None:
-    """A boundary group may run through the body, where it has no outside for a pressure to come from."""
-    for index, condition in enumerate(problem.boundary):
-        if isinstance(condition, Pressure):
-            facets = select_facets(problem.mesh, condition.where)
-            if not np.isin(facets @ [8, 1], problem.mesh.surface @ [8, 1]).all():
-                raise InputError(
-                    f'boundary[{index}]: "{condition.where}" runs between cells, where a pressure has no direction. '
-                    "Use `traction`, or a set on the surface."
-                )

@@ -4,6 +4,7 @@ import numpy as np
 import torch
 
 from plasolver.errors import listing
+from plasolver.mechanics.conformity import hanging_node_warnings
 from plasolver.mechanics.material import NEVER_YIELDS
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.seams import seam_warnings
@@ -19,7 +20,8 @@ SAME_UNIT = "Give E, the yield stress, the hardening and the loads in one unit, 
 def problem_warnings(problem: Problem) -> list[str]:
     is_needless = problem.analysis == "plane_stress" and problem.element == "bbar"
     needless = ["nothing locks in volume in plane stress, so `element: bbar` runs as `standard`."] * is_needless
-    return [*_mixed_units(problem), *_no_load(problem), *seam_warnings(problem.mesh), *needless]
+    joints = [*seam_warnings(problem.mesh), *hanging_node_warnings(problem.mesh)]
+    return [*_mixed_units(problem), *_no_load(problem), *joints, *needless]
 
 
 def is_loaded(problem: Problem) -> bool:

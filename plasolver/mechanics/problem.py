@@ -13,6 +13,7 @@ from plasolver.errors import InputError, located, suggest
 from plasolver.mechanics.basis import Basis, shape_values
 from plasolver.mechanics.body import Body
 from plasolver.mechanics.conditions import Condition, Value
+from plasolver.mechanics.conformity import check_conformity
 from plasolver.mechanics.loading import Loading, LoadingBuilder, load_factors
 from plasolver.mechanics.material import Material, material_field
 from plasolver.mechanics.mesh import Mesh
@@ -125,6 +126,7 @@ class Problem:
         """The discretised solid, in float64 on the CPU. Raises `InputError` if a material is not valid."""
         reduced, is_plane_stress = self.element == "reduced", self.analysis == "plane_stress"
         with located("mesh"):
+            check_conformity(self.mesh)
             basis = Basis.of(
                 self.mesh,
                 reduced=reduced,

@@ -1,7 +1,7 @@
 """Line plots: learning curves and load curves."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,6 +14,12 @@ from plasolver.reports.tables import LABELS
 
 Rows = Sequence[Mapping[str, float]]
 MAX_PANELS = 12
+
+
+class Curve(NamedTuple):
+    x: np.ndarray
+    y: np.ndarray
+    rows: np.ndarray
 
 
 def learning_figure(runs: Mapping[str, Rows]) -> Figure:
@@ -41,7 +47,7 @@ def learning_figure(runs: Mapping[str, Rows]) -> Figure:
 
 def load_figure(solutions: Mapping[str, Solution]) -> Figure:
     """Reaction against displacement for each support that moves, and work-conjugate displacement for each force."""
-    curves = {name: _load_curves(solution) for name, solution in solutions.items()}
+    curves = {name: load_curves(solution) for name, solution in solutions.items()}
     titles = list(next(iter(curves.values())))[:MAX_PANELS]
     columns = min(len(titles), 3)
     rows = -(-len(titles) // columns)
@@ -50,7 +56,7 @@ def load_figure(solutions: Mapping[str, Solution]) -> Figure:
         axes = figure.add_subplot(rows, columns, position, xlabel=literal(title[0]), ylabel=literal(title[1]))
         for index, (name, own) in enumerate(curves.items()):
             axes.plot(
-                *(np.r_[0, values] for values in own[title]), "o" if index else ".-", label=name, fillstyle="none"
+                *(np.r_[0, values] for values in own[title][:2]), "o" if index else ".-", label=name, fillstyle="none"
             )
         axes.grid(alpha=0.3)
     if len(solutions) > 1:
@@ -58,17 +64,21 @@ def load_figure(solutions: Mapping[str, Solution]) -> Figure:
     return figure
 
 
-def _load_curves(solution: Solution) -> dict[tuple[str, str], tuple[np.ndarray, np.ndarray]]:
+def load_curves(solution: Solution) -> dict[tuple[str, str], Curve]:
+    """By the labels of their axes. The curve of a force has only the rows whose fields were kept."""
     problem, reactions = solution.problem, reaction_curves(solution)
+    rows = np.arange(1, len(reactions[0].force) + 1)
     curves = {
-        (f"u{r.name[-1]} of the support", r.name): (r.displacement, r.force) for r in reactions if r.displacement.any()
+        (f"u{r.name[-1]} of the support", r.name): Curve(r.displacement, r.force, rows)
+        for r in reactions
+        if r.displacement.any()
     }
-    factors = problem.row_factors[: len(solution.force)]
+    factors = problem.row_factors[solution.rows - 1]
     for name, pattern, factor in zip(problem.loading.patterns, problem.loading.force, factors.T, strict=True):
         if pattern.any():
             moved = np.tensordot(solution.displacement, pattern, 2) / np.linalg.norm(pattern, axis=1).sum()
-            curves["mean displacement along the load", name or "constant loads"] = (moved, factor)
-    return curves or {("step", r.name): (np.arange(1, len(r.force) + 1), r.force) for r in reactions}
+            curves["mean displacement along the load", name or "constant loads"] = Curve(moved, factor, solution.rows)
+    return curves or {("step", r.name): Curve(rows, r.force, rows) for r in reactions}
 
 
 def _plot(axes: Axes, rows: Rows, key: str, scale: float = 1, **style: Any) -> None:

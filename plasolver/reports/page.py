@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jinja2 import Template
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from plasolver.reports.tables import Table
@@ -19,6 +20,7 @@ class Section:
     text: str = ""
     tables: Sequence[Table] = ()
     figure: Figure | None = None
+    markup: Markup | None = None
 
 
 def render(title: str, sections: Sequence[Section], warnings: Sequence[str] = ()) -> str:

@@ -1,14 +1,16 @@
 """The report of a solved problem."""
 
+from plasolver.mechanics.peaks import LABELS, describe_position
 from plasolver.mechanics.solution import Solution
 from plasolver.reports.contours import field_figure, peak_step
-from plasolver.reports.curves import load_figure
 from plasolver.reports.page import Section, render
 from plasolver.reports.tables import Table
+from plasolver.reports.viewer import viewer
 
 
 def result_report(solution: Solution, title: str) -> str:
-    problem, summary, steps = solution.problem, solution.summary, len(solution.mises)
+    problem, summary = solution.problem, solution.summary
+    steps = int(solution.rows[-1]) if len(solution.rows) else 0
     facts = {
         "nodes, cells": f"{len(solution.points):,}, {len(problem.mesh.cells):,}",
         "element": problem.element,
@@ -22,10 +24,22 @@ def result_report(solution: Solution, title: str) -> str:
         facts["estimated Mises error"] = f"{summary.estimated_error:.2%}"
     sections = []
     if steps:
-        facts |= {"largest Mises stress": f"{solution.mises.max():.5g}", "largest PEEQ": f"{solution.peeq.max():.5g}"}
-        sections.append(Section("Load curves", figure=load_figure({summary.method: solution})))
-        for row, moment in {peak_step(solution): "where stress peaks", steps - 1: "the last"}.items():
-            sections.append(Section(f"Step {row + 1}, {moment}", figure=field_figure(solution, row)))
+        row = peak_step(solution)
+        sections = [
+            Section("Peaks", "Over all steps, from the values at the nodes.", [_peak_table(solution)]),
+            Section("Fields and curves", markup=viewer(solution)),
+            Section(f"Cell averages in step {solution.rows[row]}", figure=field_figure(solution, row)),
+        ]
     failure = [] if summary.converged else [f"Step {steps + 1} did not converge. Only the steps before it are shown."]
     overview = Section("Summary", tables=[Table(["method", summary.method], list(facts.items()))])
-    return render(title, [overview, *sections], [*failure, *summary.warnings])
+    return render(title, [*sections, overview], [*failure, *summary.warnings])
+
+
+def _peak_table(solution: Solution) -> Table:
+    rows = []
+    for name, peak in solution.peaks.items():
+        error = f"about {peak['error']:.1%}" if "error" in peak else ""
+        trust = f"unbounded at {peak['singularity']}" if peak.get("singularity") else error
+        place = [str(peak["step"]), describe_position(peak["position"]), trust] if peak["value"] else [""] * 3
+        rows.append([LABELS[name], f"{peak['value']:.5g}", *place])
+    return Table(["", "peak", "step", "position", "mesh error"], rows)

@@ -55,7 +55,7 @@ def test_users_text_stays_text(tmp_path):
     mesh = replace(problem.mesh, node_sets={name: np.flatnonzero(problem.mesh.points[:, 0] == 1)})
     boundary = [problem.boundary[0], replace(problem.boundary[1], where=name)]
     write_results(solve(replace(problem, mesh=mesh, boundary=boundary)), tmp_path, title=name)
-    assert next(csv.reader((tmp_path / "reactions.csv").open()))[-1] == f"'{name} Ry"
+    assert next(csv.reader((tmp_path / "reactions.csv").open()))[-1] == f"'{name} Mz"
     assert "<script>" not in (tmp_path / "report.html").read_text()
 
 
@@ -79,7 +79,7 @@ def test_a_failure_while_writing_leaves_the_earlier_results(solution, tmp_path, 
     def full(*_):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr("plasolver.io.paraview.ParaViewSeries.append", full)
+    monkeypatch.setattr("plasolver.io.paraview.ParaViewSeries.write", full)
     with pytest.raises(OSError, match="No space"):
         write_results(solution, tmp_path / "out")
     assert sorted(tmp_path.rglob("*")) == before

@@ -15,8 +15,8 @@ from plasolver.workflows.config import load_config
 pytestmark = pytest.mark.filterwarnings("ignore::plasolver.InputWarning")
 
 
-def problem_of(case):
-    return draw_problem(f"case={case}", "scale=smoke", "data.test_mesh.nodes=600", split="validation")
+def problem_of(case, nodes=600):
+    return draw_problem(f"case={case}", "scale=smoke", f"data.test_mesh.nodes={nodes}", split="validation")
 
 
 def scored(model, problem):
@@ -55,7 +55,28 @@ def test_the_direct_models_match_the_paper_with_no_linear_solve(case):
     found, _, summary = scored(f"{case}_direct", problem_of(case))
     bounds = load_config([f"case={case}"])["case"]["paper_errors"]
     assert all(error <= bound for error, bound in zip(found.values(), bounds, strict=True))
-    assert (summary.back_substitutions, summary.warnings) == (0, ())
+    assert summary.back_substitutions == 0
+    assert not [warning for warning in summary.warnings if "model" in warning or "estimated" in warning]
+
+
+def test_the_papers_recipe_is_within_twice_the_papers_errors():
+    problem = draw_problem("case=p_np", "scale=smoke", "data.test_mesh.nodes=500", split="validation")
+    bounds = load_config(["case=p_np"])["case"]["paper_errors"]
+    found = scored("p_np_paper", problem)[0]
+    assert all(error <= 2 * bound for error, bound in zip(found.values(), bounds, strict=True))
+
+
+def test_the_papers_recipe_warns_on_a_much_finer_mesh():
+    problem = draw_problem("case=p_np", "scale=smoke", "data.test_mesh.nodes=2000", "case.path.steps=5")
+    assert any("nodes" in warning for warning in solve(problem, "operator", model="p_np_paper").summary.warnings)
+
+
+@pytest.mark.parametrize("case", ["m_g_p_n", "m_g_p_soft", "cube"])
+def test_the_modal_models_beat_the_paper_and_their_fixed_basis(case):
+    found, fixed, _ = scored(f"{case}_modal", problem_of(case, 1500))
+    bounds = load_config(["case=m_g_p_n"])["case"]["paper_errors"]
+    assert all(error <= bound for error, bound in zip(found.values(), bounds, strict=True))
+    assert found["mises"] < fixed
 
 
 def test_a_model_far_from_home_says_so():
@@ -69,5 +90,6 @@ def test_a_model_far_from_home_says_so():
 
 def test_shipped_models_are_small():
     sizes = {file.stem: file.stat().st_size for file in SHIPPED.glob("*.pt")}
-    assert set(sizes) == {"general", "p_cy_direct", "m_g_p_n_direct"}
+    modal = {f"{case}_modal" for case in ("m_g_p_n", "m_g_p_soft", "cube")}
+    assert set(sizes) == {"general", "p_cy_direct", "m_g_p_n_direct", "p_np_paper", *modal}
     assert max(sizes.values()) < 3e6

@@ -43,3 +43,27 @@ def extruded(mesh, depth):
 
 def relative_error(values, expected):
     return np.linalg.norm(values - expected) / np.linalg.norm(expected)
+
+
+def vtk_box(cell, count=2):
+    """The unit square or cube as a grid of VTK, in cells of any type."""
+    import vtk
+    from vtk.util.numpy_support import vtk_to_numpy
+
+    codes = {"tri3": 5, "tri6": 22, "quad4": 9, "quad8": 23, "tet4": 10, "tet10": 24, "hex8": 12, "hex20": 25}
+    source = vtk.vtkCellTypeSource()
+    source.SetCellType(codes[cell])
+    source.SetOutputPrecision(vtk.vtkAlgorithm.DOUBLE_PRECISION)
+    source.SetBlocksDimensions(count, count, count)
+    source.Update()
+    vtk_to_numpy(source.GetOutput().GetPoints().GetData())[:] /= count
+    return source.GetOutput()
+
+
+def box(cell, count=2):
+    from vtk.util.numpy_support import vtk_to_numpy
+
+    source = vtk_box(cell, count)
+    cells = vtk_to_numpy(source.GetCells().GetConnectivityArray()).reshape(source.GetNumberOfCells(), -1)
+    points = vtk_to_numpy(source.GetPoints().GetData())
+    return Mesh(points[:, : 2 + cell.startswith(("tet", "hex"))].copy(), cells.copy())

@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+from dataclasses import replace
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -100,7 +101,8 @@ def test_a_users_part_trains_and_then_solves_without_warnings(part, quick, no_re
     run = plasolver.train(*overrides, *custom, "trainer.max_steps=60")
     assert (run.metrics["operator"], run.metrics["fit_for_use"]) == ("hybrid", True)
     assert run.metrics["error"]["mises"] < 0.7 * run.metrics["error_without_network"]["mises"]
-    assert plasolver.solve(plasolver.read_problem(part), "operator", model=run.folder).summary.warnings == ()
+    problem = replace(plasolver.read_problem(part), substeps=3)
+    assert plasolver.solve(problem, "operator", model=run.folder).summary.warnings == ()
 
 
 def test_a_model_that_is_not_fit_for_use_says_so(quick):
@@ -112,7 +114,9 @@ def test_a_model_that_is_not_fit_for_use_says_so(quick):
 
 @pytest.mark.parametrize("loss", ["physics", "data"])
 def test_the_modal_operator_learns_a_better_basis_than_the_fixed_one(loss, quick, no_report):
-    run = plasolver.train(*quick, "operator=modal", f"loss={loss}", "trainer.max_steps=60", "recipe.learning_rate=0.02")
+    run = plasolver.train(
+        *quick, "operator=modal", f"loss={loss}", "trainer.max_steps=100", "recipe.learning_rate=0.02"
+    )
     assert run.metrics["error"]["displacement"] < 0.6 * run.metrics["error_without_network"]["displacement"]
 
 

@@ -9,12 +9,23 @@ import numpy as np
 from plasolver.errors import located
 from plasolver.io.meshes.abaqus.mesh import read_abaqus
 from plasolver.io.meshes.assembly import assemble
+from plasolver.io.meshes.exodus import read_exodus
 from plasolver.io.meshes.gmsh.mesh import read_gmsh
+from plasolver.io.meshes.med import read_med
+from plasolver.io.meshes.nastran import read_nastran
 from plasolver.io.meshes.other_formats import read_with_meshio
 from plasolver.io.meshes.raw import RawMesh
+from plasolver.io.meshes.xdmf import read_xdmf
 from plasolver.mechanics.mesh import Mesh
 
-READERS = {".msh": read_gmsh, ".msh2": read_gmsh, ".msh4": read_gmsh, ".inp": read_abaqus}
+READERS = {
+    **dict.fromkeys([".msh", ".msh2", ".msh4"], read_gmsh),
+    ".inp": read_abaqus,
+    **dict.fromkeys([".e", ".exo", ".ex2", ".g", ".gen"], read_exodus),
+    **dict.fromkeys([".med", ".rmed"], read_med),
+    **dict.fromkeys([".xdmf", ".xmf"], read_xdmf),
+    **dict.fromkeys([".bdf", ".nas", ".fem"], read_nastran),
+}
 
 
 def read_mesh(path: str | Path) -> Mesh:
@@ -23,7 +34,8 @@ def read_mesh(path: str | Path) -> Mesh:
     Cells of a lower dimension become node sets and facet sets. Nodes that no solid cell uses are dropped.
 
     Args:
-        path: A Gmsh file (.msh), an Abaqus or CalculiX deck (.inp), a .vtu file, or another format that meshio reads.
+        path: A file of Gmsh (.msh), Abaqus or CalculiX (.inp), Exodus (.e), MED (.med), XDMF (.xdmf) or Nastran (.bdf),
+            a .vtu file, or another format that meshio reads.
 
     Returns:
         The solid cells and their nodes, both in the file's order and units.

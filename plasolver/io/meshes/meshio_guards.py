@@ -13,7 +13,7 @@ from plasolver.io.text import check_file, read_bytes, read_text
 
 EXPORT_AGAIN = "Export it again, or save it as .msh, .inp or .vtu."
 # The readers that wait for a line without noticing the end of the file, and whether they read bytes.
-WAITING = {"mdpa": True, "ply": True, "nastran": False, "off": False, "tecplot": False, "permas": False, "su2": False}
+WAITING = {"mdpa": True, "ply": True, "off": False, "tecplot": False, "permas": False, "su2": False}
 MAX_READS_PAST_THE_END = 100
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from plasolver.errors import InputError
 from plasolver.io.meshes.meshio_guards import EXPORT_AGAIN, read_guarded
-from plasolver.io.meshes.raw import RawMesh, check_cell_types, named_groups, split_by_tag, stacked
+from plasolver.io.meshes.raw import RawMesh, check_cell_types, checked_indices, named_groups, split_by_tag, stacked
 from plasolver.io.paraview import MESHIO_TYPES
 from plasolver.mechanics.elements import ELEMENTS
 
@@ -37,25 +37,18 @@ def _raw_mesh(path: Path, source: Any, blocks: dict[int, Any]) -> RawMesh:
     node_fields = _fields(source.point_data, len(points))
     joined = {name: np.concatenate([parts[index] for index in blocks]) for name, parts in source.cell_data.items()}
     cell_fields = _fields(joined, len(cells))
-    groups = _numbered_groups(dims, cell_fields) | _listed_groups(source, blocks)
-    node_sets = {str(name): _indices(nodes, len(points)) for name, nodes in source.point_sets.items()}
+    groups = numbered_groups(dims, cell_fields) | _listed_groups(source, blocks)
+    node_sets = {str(name): checked_indices(nodes, len(points)) for name, nodes in source.point_sets.items()}
     labels = np.arange(len(cells))
     return RawMesh(path, points, cells, dims, labels, groups, node_sets, {}, node_fields, cell_fields)
 
 
 def _cells(block: Any, node_count: int) -> np.ndarray:
-    cells = _indices(block.data, node_count)
+    cells = checked_indices(block.data, node_count)
     size = next((element.size for element in ELEMENTS.values() if element.name == NAMES.get(block.type)), None)
     if cells.ndim != 2 or size not in (None, cells.shape[1]):
         raise InputError(f"some {block.type} cells have the wrong number of nodes. {EXPORT_AGAIN}")
     return cells
-
-
-def _indices(values: Any, count: int) -> np.ndarray:
-    index = np.asarray(values, dtype=int)
-    if index.size and not 0 <= index.min() <= index.max() < count:
-        raise InputError(f"a cell or a set refers to a node or cell that does not exist. {EXPORT_AGAIN}")
-    return index
 
 
 def _fields(data: dict[str, Any], count: int) -> dict[str, np.ndarray]:
@@ -66,7 +59,7 @@ def _fields(data: dict[str, Any], count: int) -> dict[str, np.ndarray]:
     return {name: array[:, 0] if array.shape[1] == 1 else array for name, array in rows.items()}
 
 
-def _numbered_groups(dims: np.ndarray, cell_fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def numbered_groups(dims: np.ndarray, cell_fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     tags = next((cell_fields[name] for name in GROUP_FIELDS if name in cell_fields), None)
     if tags is None or not np.isfinite(tags).all():
         return {}
@@ -81,5 +74,5 @@ def _listed_groups(source: Any, blocks: dict[int, Any]) -> dict[str, np.ndarray]
     for name, parts in source.cell_sets.items():
         present = [index for index in blocks if index < len(parts) and parts[index] is not None]
         if present:
-            groups[str(name)] = np.concatenate([starts[i] + _indices(parts[i], len(blocks[i])) for i in present])
+            groups[str(name)] = np.concatenate([starts[i] + checked_indices(parts[i], len(blocks[i])) for i in present])
     return groups

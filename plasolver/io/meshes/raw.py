@@ -1,15 +1,17 @@
 """A mesh as its file has it, and the steps that readers share in building one."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from plasolver.errors import InputError, listing
+from plasolver.io.meshes.meshio_guards import EXPORT_AGAIN
 from plasolver.mechanics.elements import ELEMENTS
 
 # As the face of a facet: all those faces of the cell that lie on the surface.
@@ -107,6 +109,21 @@ def check_cell_types(dims: Mapping[str, int]) -> None:
         complete = {"quad9", "hex27"} & set(unsupported)
         hint = " In Gmsh, Mesh.SecondOrderIncomplete = 1 gives quad8 and hex20." if complete else ""
         raise InputError(f"{listing(unsupported)} cells are not supported. Mesh with: {listing(supported)}.{hint}")
+
+
+def checked_indices(values: Any, count: int) -> np.ndarray:
+    index = np.asarray(values, dtype=int)
+    if index.size and not 0 <= index.min() <= index.max() < count:
+        raise InputError(f"a cell or a set refers to a node or cell that does not exist. {EXPORT_AGAIN}")
+    return index
+
+
+def united(sets: Iterable[tuple[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """Sets by name, where those of one name are joined."""
+    parts = defaultdict(list)
+    for name, members in sets:
+        parts[name].append(members)
+    return {name: np.concatenate(members) for name, members in parts.items()}
 
 
 def stacked(blocks: Sequence[Int[np.ndarray, "_ _"]]) -> Int[np.ndarray, "cell cell_node"]:

@@ -247,7 +247,8 @@ def test_hardening_in_uniaxial_stress(read, options, table, expected):
 
 
 def test_without_a_plastic_card_nothing_yields(read):
-    solution = solve(read(SQUARE + steps(PULL.replace("0.01", "5."))))
+    with pytest.warns(InputWarning, match="strain reaches 500"):
+        solution = solve(read(SQUARE + steps(PULL.replace("0.01", "5."))))
     assert solution.stress[-1, 0, 0] == pytest.approx(5000)
 
 

@@ -1,0 +1,60 @@
+"""Whether the cells of a mesh fit together: none is there twice, and no node hangs on another cell's edge."""
+
+import numpy as np
+from jaxtyping import Int
+from scipy.sparse import csr_array
+
+from plasolver.errors import InputError
+from plasolver.mechanics.mesh import Mesh
+from plasolver.mechanics.selection import describe_node
+
+# A node lies on an edge if the way through it is longer by less than this fraction.
+ON_EDGE = 1e-8
+
+
+def check_conformity(mesh: Mesh) -> None:
+    keys = np.sort(mesh.cells, axis=1)
+    order = np.lexsort(keys.T)
+    if len(same := np.flatnonzero((keys[order[1:]] == keys[order[:-1]]).all(1))):
+        raise InputError(
+            f"{mesh.name_cells(np.sort(order[same[0] : same[0] + 2]))} have the same nodes, so that material would "
+            f"count twice. Remove the repeated cells; there are {len(same)} in all."
+        )
+    if np.ptp(mesh.sizes):
+        edges, owners = _surface_edges(mesh)
+        pairs, is_linear = edges[:, :2] @ [len(mesh.points), 1], edges[:, 2] < 0
+        if len(hanging := np.flatnonzero(~is_linear & np.isin(pairs, pairs[is_linear]))):
+            both, node = np.unique(owners[pairs == pairs[hanging[0]]]), describe_node(mesh, edges[hanging[0], 2])
+            raise InputError(
+                f"{mesh.name_cells(both)} share an edge, but its mid-side node hangs: the linear cell lacks {node}. "
+                "The mesh would open there, so mesh with cells of one order."
+            )
+
+
+def hanging_node_warnings(mesh: Mesh) -> list[str]:
+    """Where small cells meet a large one, a corner may lie on its edge. The mesh then has a slit."""
+    first, second, _ = _surface_edges(mesh)[0].T
+    links = csr_array((np.ones(len(first), bool), (first, second)), shape=(len(mesh.points),) * 2)
+    links = links + links.T
+    edges, between = links[first].multiply(links[second]).nonzero()
+    start, middle, end = (mesh.points[nodes] for nodes in (first[edges], between, second[edges]))
+    lengths = [np.linalg.norm(a - b, axis=1) for a, b in ((start, middle), (middle, end), (start, end))]
+    if not len(hanging := np.unique(between[lengths[0] + lengths[1] < (1 + ON_EDGE) * lengths[2]])):
+        return []
+    return [
+        f"{len(hanging)} of the nodes hang on the edge of a larger cell, such as {describe_node(mesh, hanging[0])}. "
+        "They are not tied to it, so the mesh opens there like a crack. Make neighbouring cells share whole edges."
+    ]
+
+
+def _surface_edges(mesh: Mesh) -> tuple[Int[np.ndarray, "edge 3"], Int[np.ndarray, " edge"]]:
+    """The two ends in order and the mid-side node or -1, and the cell. Faces that do not match count as surface."""
+    nodes, edges, owners = mesh.facet_nodes(mesh.surface), [], []
+    sizes = (nodes >= 0).sum(1)
+    for size in np.unique(sizes):
+        own, corners = nodes[sizes == size], 2 if mesh.dim == 2 else size // (1 + (size > 4))
+        for corner in range(1 if mesh.dim == 2 else corners):
+            middle = own[:, corners + corner] if size > corners else np.full(len(own), -1)
+            edges.append(np.column_stack([np.sort(own[:, [corner, (corner + 1) % corners]], axis=1), middle]))
+            owners.append(mesh.surface[sizes == size, 0])
+    return np.concatenate(edges), np.concatenate(owners)
