@@ -55,6 +55,7 @@ nav:
       - meshes.md
       - decks.md
       - results.md
+      - trust.md
       - fast-operators.md
       - models.md
   - Training:

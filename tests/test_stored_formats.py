@@ -1,4 +1,4 @@
-"""What version 1 of each format stored must open, whole, in every later release. Never remake these files."""
+"""What each version of each format stored must open, whole, in every later release. Never remake these files."""
 
 import json
 import shutil
@@ -10,6 +10,7 @@ import pytest
 
 import plasolver
 from plasolver.cases import description
+from plasolver.cli import main
 from plasolver.io import schema
 from plasolver.io.results import read_arrays
 from plasolver.io.store import Store
@@ -70,6 +71,31 @@ def test_a_checkpoint_resumes_to_the_model_that_its_release_reached(stored, no_r
     shutil.copy(f"checkpoints/{name}.ckpt", f"{name}/last.ckpt")
     plasolver.train(*COMMAND.split(), *TINY.split(), *overrides.split(), f"run.dir={name}")
     assert_predicts(name, stored, f"{name}_resumed")
+
+
+@pytest.fixture
+def second(tmp_path, monkeypatch):
+    """A result of version 2, whose solve was stopped after two of three rows, and a reduced model of its part."""
+    monkeypatch.chdir(shutil.copytree(V1.with_name("v2"), tmp_path / "v2"))
+    shutil.unpack_archive("stopped.zip", "stopped")
+    return plasolver.solve(plasolver.read_problem("part.yaml"))
+
+
+def test_a_result_of_version_2_opens_and_its_solve_resumes(second, capsys):
+    def assert_stored(steps):
+        arrays = read_arrays(Path("stopped/result.zarr"))
+        for name in arrays.keys() - {"points"}:
+            np.testing.assert_allclose(arrays[name], getattr(second, name)[:steps], atol=1e-5)
+        assert {"rows", "nodal_stress", "plastic_strain"} <= arrays.keys()
+
+    assert_stored(2)
+    assert main(["solve", "part.yaml", "--out", "stopped", "--resume", "--no-report"]) == 0
+    assert "from the beginning" not in capsys.readouterr().err
+    assert_stored(3)
+
+
+def test_a_reduced_model_opens_and_answers(second):
+    np.testing.assert_allclose(plasolver.predict("reduced.pt", [second.problem])[0].mises, second.mises, rtol=1e-3)
 
 
 def assert_predicts(model, store, name):

@@ -21,9 +21,11 @@ def solve(arguments: Namespace, out: TextIO) -> None:
         raise failure
     quality = f"residual {summary['residual']:.1e}"
     if summary["estimated_error"] is not None:
-        quality = f"estimated Mises error {summary['estimated_error']:.2%}"
+        quality = f"estimated error {summary['estimated_error']:.2%}"
     shown = report if (report := arguments.out / "report.html").exists() else arguments.out
-    text = f"{summary['steps']} steps in {summary['seconds']:.2f} s, {quality}. See {shown}"
+    text = (
+        f"{summary['steps']} step{'s' * (summary['steps'] != 1)} in {summary['seconds']:.2f} s, {quality}. See {shown}"
+    )
     _show(arguments, out, summary, "\n".join([text, *describe_peaks(summary["peaks"])]))
 
 
@@ -52,7 +54,7 @@ def predict(arguments: Namespace, out: TextIO) -> None:
     summaries, table = predict_files(*(getattr(arguments, name) for name in names)), arguments.out / TABLE
     text = f"{len(summaries)} answered"
     if errors := [summary["estimated_error"] for summary in summaries if summary["estimated_error"] is not None]:
-        text += f", with estimated Mises errors up to {max(errors):.2%}"
+        text += f", with estimated errors up to {max(errors):.2%}"
     _show(arguments, out, {"table": str(table), "problems": summaries}, f"{text}. See {table}")
 
 

@@ -21,7 +21,7 @@ def result_report(solution: Solution, title: str) -> str:
     if summary.residual is not None:
         facts["largest relative residual"] = f"{summary.residual:.1e}"
     if summary.estimated_error is not None:
-        facts["estimated Mises error"] = f"{summary.estimated_error:.2%}"
+        facts["estimated error"] = f"{summary.estimated_error:.2%}"
     sections = []
     if steps:
         row = peak_step(solution)

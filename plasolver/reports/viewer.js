@@ -69,9 +69,10 @@ function drawShape(step) {
   const surface = {
     type: "mesh3d", x, y, z, i: triangles[0], j: triangles[1], k: triangles[2],
     intensity: values, cmin: signed ? -top : 0, cmax: top, colorscale: signed ? "RdBu" : "Viridis",
-    colorbar: { title: { text: name }, exponentformat: "e" },
+    colorbar: { title: { text: name }, exponentformat: "e", len: 0.85 },
     flatshading: true,
-    lighting: solid ? { ambient: 0.8, diffuse: 0.3, specular: 0, fresnel: 0, facenormalsepsilon: 0 } : { ambient: 1, diffuse: 0, specular: 0, fresnel: 0 },
+    lighting: solid ? { ambient: 0.6, diffuse: 0.5, specular: 0, fresnel: 0, facenormalsepsilon: 0 } : { ambient: 1, diffuse: 0, specular: 0, fresnel: 0 },
+    lightposition: { x: 1e4, y: 2e4, z: -3e4 },
     customdata: positions,
     hovertemplate: `${name} %{intensity:.4g}<br>at (${points.map((_, i) => `%{customdata[${i}]:.5~g}`).join(", ")})<extra></extra>`,
   };

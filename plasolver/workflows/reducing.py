@@ -79,7 +79,9 @@ def missed_error(model: ReducedOperator) -> str:
 
 def _time(model: ReducedOperator, problem: Problem) -> None:
     """Time one history by the solver and by the model. The solve also issues the warnings that hold for the part."""
-    solution, _ = run_method(problem, "fem", None, "auto", None, 1e-6, False)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"step \d+ is too large", InputWarning)  # the history is not the user's
+        solution, _ = run_method(problem, "fem", None, "auto", None, 1e-6, False)
     began = time.perf_counter()
     trajectory = Trajectory(model.reduced_system(problem), problem)
     reactions = time.perf_counter() - began

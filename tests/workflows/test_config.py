@@ -59,3 +59,11 @@ def test_the_sweep_file_names_real_keys():
     overrides = [f"{key}={choice.get('value') or choice['values'][-1]}" for key, choice in sweep["parameters"].items()]
     config = load_config(overrides)
     assert (config["loss"]["kind"], config["seed"]) == ("data", 2)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "kind"),
+    [("case=custom", "hybrid"), ("case=custom operator=direct", "direct"), ("case=custom recipe=paper", "direct")],
+)
+def test_a_users_part_gets_the_hybrid_unless_the_direct_operator_is_asked_for(part, overrides, kind):
+    assert load_config([*overrides.split(), f"case.problem={part}"])["operator"]["kind"] == kind

@@ -21,20 +21,28 @@ History = Mapping[str, np.ndarray]
 ROUNDS = {8: (6, 10, 16, 24), 14: (32, 44), 20: (64, 90, 120), 26: (160,)}
 CHECKS = 5
 POINTS_PER_MODE = 8
-# The checks are few, so their mean must stay under this fraction of the error that was asked for.
-SAFETY = 0.75
+# The checks are few, and a user's histories may be harder. So the model grows until their mean is under the first
+# fraction of the error that was asked for. The largest model is accepted if it is under the second.
+AIM, SAFETY = 0.5, 0.75
 # The tolerance of the solves, over the error that was asked for.
 TOLERANCE = 3e-3
 
 
 def random_histories(ranges: Mapping[str, list[float]]) -> Iterator[History]:
-    """Straight legs between random loads within `ranges`. Some favour the extremes, and some have many cycles."""
+    """Straight legs between random loads within `ranges`. Some favour the extremes, and some have many cycles.
+
+    Some reverse at every leg. They pass through the unloaded state, whose residual stress is the hardest to get right.
+    """
     generator, (low, high) = np.random.default_rng(0), np.transpose(list(ranges.values()))
     while True:
-        for legs, steps, spread in ((5, 8, 0.1), (5, 8, 1.0), (16, 3, 0.3), (5, 8, 0.5)):
-            ends = np.vstack([0 * low, low + (high - low) * generator.beta(spread, spread, (legs, len(low)))])
-            at = np.arange(1, legs * steps + 1) / steps
-            yield {name: np.interp(at, range(legs + 1), column) for name, column in zip(ranges, ends.T, strict=True)}
+        for legs, steps, spread in ((5, 8, None), (5, 8, 0.1), (16, 3, 0.3), (5, 8, 1.0)):
+            if spread:
+                ends = low + (high - low) * generator.beta(spread, spread, (legs, len(low)))
+            else:
+                is_up = (np.arange(legs)[:, None] + generator.integers(2, size=len(low))) % 2
+                ends = np.where(is_up, high, low) * generator.uniform(0.3, 1, is_up.shape)
+            at, columns = np.arange(1, legs * steps + 1) / steps, np.vstack([0 * low, ends]).T
+            yield {name: np.interp(at, range(legs + 1), column) for name, column in zip(ranges, columns, strict=True)}
 
 
 def history_ranges(part: Problem, histories: Iterable[History]) -> dict[str, list[float]]:
@@ -81,9 +89,9 @@ def build_reduced(
                 sizes_found = f"{len(solved)} histories, {model.modes} modes, {len(model.basis.points)} points"
                 print(f"{sizes_found}: Mises error {found:.2%}", file=sys.stderr)
             tried = [min([*tried, (found, model)], key=lambda pair: pair[0])]
-            if found <= SAFETY * error:
+            if found <= AIM * error:
                 break
-        if found <= SAFETY * error:
+        if found <= AIM * error:
             break
     found, model = tried[0]
     model.origin = {
