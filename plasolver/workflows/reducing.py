@@ -17,6 +17,8 @@ from plasolver.workflows.solving import run_method
 
 # The problem's own history is among those to build from, unless it has more steps than this.
 MAX_OWN_STEPS = 200
+# A checked error above this fraction of the one that was asked for gets a warning.
+THIN_MARGIN = 0.75
 
 
 def reduce(problem: Problem, error: float = 0.01, *, progress: bool = False) -> Operator:
@@ -61,6 +63,13 @@ def reduce(problem: Problem, error: float = 0.01, *, progress: bool = False) -> 
         failure = ConvergenceError(missed_error(model))
         failure.model = model
         raise failure
+    if (checked := model.origin["checked_error"]) > THIN_MARGIN * error:
+        warnings.warn(
+            f"even the largest model meets the error of {error:.2g} only narrowly, with {checked:.2g} on the checks. "
+            "Other histories may pass it, so check the answers with estimate=True or --estimate.",
+            InputWarning,
+            stacklevel=2,
+        )
     return model
 
 
@@ -71,7 +80,7 @@ def check_error(error: float, key: str) -> None:
 
 def missed_error(model: ReducedOperator) -> str:
     return (
-        f"the reduced model misses an error of {model.hyperparameters['method']['error']:.2g}, with its margin. "
+        f"the reduced model misses an error of {model.hyperparameters['method']['error']:.2g}. "
         f"The best, with {model.modes} modes, has {model.origin['checked_error']:.2g} on the checks. Ask for a "
         "larger error, narrow the ranges of the history, or use solve."
     )

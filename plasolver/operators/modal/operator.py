@@ -23,8 +23,8 @@ from plasolver.operators.subspace.operator import SubspaceOperator
 from plasolver.operators.subspace.projection import Fields
 from plasolver.operators.subspace.system import ReducedSystem, support_fields
 
-# The material is sampled on this many patches, by dimension. Training makes do with fewer.
-PATCHES, TRAINING_PATCHES = {2: 1024, 3: 8192}, 1024
+# The material is sampled on this many patches. A fine solid gets one for every few cells, up to the larger number.
+PATCHES, MAX_SOLID_PATCHES, CELLS_PER_PATCH = 1024, 8192, 3
 # Training takes a history in about this many steps. The modes that serve it serve finer steps as well.
 TRAINING_STEPS = 10
 FIT_RIDGE = 1e-8
@@ -48,7 +48,7 @@ class ModalOperator(SubspaceOperator):
         inputs, weights = (static[name].to(self.device) for name in ("inputs", "weights"))
         network = self.network_call(self.device.type) if use_network else None
         scalars = self.ansatz.scalar_fields(network, inputs, weights, (len(weights),), dim).cpu()
-        return _reduced_system(self.ansatz, problem, scalars, static["distance"], static["lift"], PATCHES[dim])[0]
+        return _reduced_system(self.ansatz, problem, scalars, static["distance"], static["lift"])[0]
 
     def forward(self, batch: Batch) -> dict[int, Prediction]:
         """For training: the predictions at some steps of the histories, by the index of the step.
@@ -73,7 +73,7 @@ class ModalOperator(SubspaceOperator):
 
 
 def _reduced_system(
-    ansatz: Modal, problem: Problem, scalars: Float[Tensor, "node field"], distance: Tensor, lift: Tensor, samples: int
+    ansatz: Modal, problem: Problem, scalars: Float[Tensor, "node field"], distance: Tensor, lift: Tensor
 ) -> tuple[ReducedSystem, IsochoricMap | None]:
     """Its modes are those of the first scalar field along each axis, those of the next field, and so on."""
     (nodes, dim), patterns = problem.mesh.points.shape, len(problem.loading.patterns)
@@ -89,6 +89,7 @@ def _reduced_system(
         mapping, first = IsochoricMap(problem), count - dim * ansatz.isochoric
         array[:, count:modes] = array[:, modes : modes + patterns]
         array[:, first:modes] = mapping(array[:, first:modes])
+    samples = PATCHES if dim == 2 else min(max(len(problem.mesh.cells) // CELLS_PER_PATCH, PATCHES), MAX_SOLID_PATCHES)
     return ReducedSystem(problem.body, problem.loading, array, patches(problem, samples)), mapping
 
 
@@ -98,8 +99,7 @@ def _answers(
     """One problem's minimisers and, with labels, best fits. They are linear in `scalars`, for the gradient."""
     loading, (dim, nodes) = problem.loading, distance.shape
     lift, factors = lift[: len(support_fields(loading))], loading.factors[steps]
-    fixed_scalars, fixed_distance, fixed_lift = (own.detach().cpu() for own in (scalars.T, distance, lift))
-    system, mapping = _reduced_system(ansatz, problem, fixed_scalars, fixed_distance, fixed_lift, TRAINING_PATCHES)
+    system, mapping = _reduced_system(ansatz, problem, *(t.detach().cpu() for t in (scalars.T, distance, lift)))
     fields, count = system.fields, system.fields.shape[1] - len(lift)
     # From a step that has no minimum on, the answer is the lift. A network that is not finite shows in the loss.
     coefficients = np.zeros((1 + bool(len(labels)), len(steps), fields.shape[1]))

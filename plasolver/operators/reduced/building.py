@@ -21,9 +21,9 @@ History = Mapping[str, np.ndarray]
 ROUNDS = {8: (6, 10, 16, 24), 14: (32, 44), 20: (64, 90, 120), 26: (160,)}
 CHECKS = 5
 POINTS_PER_MODE = 8
-# The checks are few, and a user's histories may be harder. So the model grows until their mean is under the first
-# fraction of the error that was asked for. The largest model is accepted if it is under the second.
-AIM, SAFETY = 0.5, 0.75
+# The checks are few, and a user's histories may be harder. So the model grows until their mean is under this
+# fraction of the error that was asked for.
+AIM = 0.5
 # The tolerance of the solves, over the error that was asked for.
 TOLERANCE = 3e-3
 
@@ -96,7 +96,7 @@ def build_reduced(
     found, model = tried[0]
     model.origin = {
         "checked_error": found,
-        "meets_error": found <= SAFETY * error,
+        "meets_error": found <= error,
         "modes": model.modes,
         "points": len(model.basis.points),
         "histories": len(solved) + CHECKS,
