@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from plasolver.evaluation.tradeoff import Point
 
@@ -19,6 +20,8 @@ def tradeoff_figure(panels: Mapping[str, Points]) -> Figure:
         for label, points in methods.items():
             _draw(axes, label, points)
         axes.set(title=title, xlabel="seconds for a trajectory, with set-up and all fields", ylabel="Mises error, %")
+        axes.xaxis.set(major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:g}", minor_formatter=NullFormatter())
+        axes.margins(0.12)
         axes.grid(True, "both", alpha=0.25)
         axes.legend(fontsize=9, loc="upper center", bbox_to_anchor=(0.5, -0.14), frameon=False)
     return figure

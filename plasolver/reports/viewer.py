@@ -98,4 +98,4 @@ def _curves(solution: Solution) -> dict[str, Any]:
 
 
 def _encoded(values: np.ndarray, dtype: str) -> str:
-    return base64.b64encode(np.ascontiguousarray(values, dtype)).decode()
+    return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()

@@ -39,7 +39,7 @@ def random_histories(ranges: Mapping[str, list[float]]) -> Iterator[History]:
             if spread:
                 ends = low + (high - low) * generator.beta(spread, spread, (legs, len(low)))
             else:
-                is_up = (np.arange(legs)[:, None] + generator.integers(2, size=len(low))) % 2
+                is_up: np.ndarray = (np.arange(legs)[:, None] + generator.integers(2, size=len(low))) % 2
                 ends = np.where(is_up, high, low) * generator.uniform(0.3, 1, is_up.shape)
             at, columns = np.arange(1, legs * steps + 1) / steps, np.vstack([0 * low, ends]).T
             yield {name: np.interp(at, range(legs + 1), column) for name, column in zip(ranges, columns, strict=True)}
