@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import pickle
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -68,9 +69,20 @@ class Trajectories(Dataset[TrainingBatch]):
         except InputError as error:  # raised here, it would reach the user wrapped in a worker's traceback
             return TrainingBatch(entry.slot, False, error=str(error))
 
-    def _prepare(self, index: int) -> Batch:
+    def can_leave_a_worker(self) -> bool:
+        """A user's law whose class cannot be imported cannot be pickled, and the loader would wait for it for ever."""
+        try:
+            pickle.dumps(self._problem(0).materials)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return False
+        return True
+
+    def _problem(self, index: int) -> Problem:
         source = self.store.problem if self.draw is None or self.store.has_problem("train", index) else self.draw
-        batch = self.ansatz.prepare(source("train", index))
+        return source("train", index)
+
+    def _prepare(self, index: int) -> Batch:
+        batch = self.ansatz.prepare(self._problem(index))
         if self.labels:
             batch = replace(
                 batch, static=batch.static | {"labels": torch.from_numpy(self.store.label("train", index)[0]).mT}
@@ -94,12 +106,13 @@ class TrajectoryData(LightningDataModule):
         dtype = torch.float64 if trainer.precision == "64-true" else torch.float32
         # New trajectories come in bursts, so the workers look a whole round of the pool ahead.
         prefetch = max(2, 4 * recipe.pool // recipe.steps_per_update(self.trajectories.steps))
+        workers = self.workers if self.workers and self.trajectories.can_leave_a_worker() else 0
         return DataLoader(
             replace(self.trajectories, dtype=dtype, rank=trainer.global_rank, ranks=trainer.world_size),
             sampler=_Sampler(self),
             batch_size=None,
-            num_workers=self.workers,
-            prefetch_factor=prefetch if self.workers else None,
+            num_workers=workers,
+            prefetch_factor=prefetch if workers else None,
             worker_init_fn=_defer_signals,
             pin_memory=trainer.strategy.root_device.type == "cuda",
         )

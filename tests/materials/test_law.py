@@ -92,6 +92,15 @@ def test_without_recall_it_trains_and_resumes_to_the_errors_of_j2(choices, quick
     assert Store.open(ps.generate(*settings, LAW)).problem("test", 0).material.law == ArmstrongFrederick(0)
 
 
+def test_a_law_that_cannot_be_pickled_trains_although_workers_are_asked_for(quick, no_report):
+    @dataclass(frozen=True)
+    class Local(ps.J2):
+        pass
+
+    settings = ["data.train=2", "trainer.limit_val_batches=0", "trainer.max_steps=2", "data.loader_workers=1"]
+    assert ps.train(*quick, *settings, "case.material.law={name:Local}").metrics["updates"] == 2
+
+
 def test_a_law_that_is_edited_gets_another_store(quick):
     def store_of(factor):
         if factor == 1:
