@@ -3,6 +3,8 @@
 import os
 import secrets
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +17,12 @@ from plasolver.errors import InputError
 from plasolver.io.atomic import write_text
 from plasolver.io.run import Run
 from plasolver.networks.transolver import Transolver
+from plasolver.operators.modal.operator import ModalOperator
 from plasolver.operators.model_file import make_operator
 from plasolver.operators.operator import Operator
 from plasolver.operators.ranges import merge_ranges
 from plasolver.reports.contours import comparison_image
+from plasolver.solvers.linear.lapack import blas_threads
 from plasolver.training.background import Background
 from plasolver.training.checkpoints import Checkpoints, read_checkpoint
 from plasolver.training.data import Trajectories, TrajectoryData
@@ -113,13 +117,31 @@ def _train(config: Config, generator: Generator, trainer: Trainer, module: Opera
         if labels:
             generator.fill(scored_blocks(store, "train"), quiet=not is_first_rank)
         resumed = checkpoint if checkpoint.exists() else None
-        with background.generating(deferred_blocks(store), is_first_rank):
+        with background.generating(deferred_blocks(store), is_first_rank), _shared_cores(module.operator, workers):
             trainer.fit(module, datamodule=TrajectoryData(trajectories, workers), ckpt_path=resumed, weights_only=True)
         run = _finish(config, generator, trainer, module, monitor)
     finally:
         if isinstance(logger, SafeWandbLogger):
             logger.close(run is not None, folder / "model.pt")
     return run
+
+
+@contextmanager
+def _shared_cores(operator: Operator, workers: int) -> Iterator[None]:
+    """A modal update alternates small products in torch and in BLAS, while the loader fits the shape inputs.
+
+    Idle threads of both libraries busy-wait, which makes it three times slower on two cores.
+    """
+    if not isinstance(operator, ModalOperator):
+        yield
+        return
+    threads = torch.get_num_threads()
+    torch.set_num_threads(max(threads - workers, 1))
+    try:
+        with blas_threads(1):
+            yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 def _run_info(config: Config, generator: Generator, trainer: Trainer, checkpoint: Path) -> dict[str, Any]:
