@@ -10,7 +10,7 @@ import numpy as np
 from plasolver.errors import InputError, InputWarning
 from plasolver.io import limits
 from plasolver.io.meshes.hdf import damage_refused, loaded, padded_text
-from plasolver.io.meshes.raw import RawMesh, check_cell_types, checked_indices, stacked, united
+from plasolver.io.meshes.raw import HEX20_ORDER, RawMesh, check_cell_types, checked_indices, stacked, united
 from plasolver.io.text import check_file
 from plasolver.mechanics.elements import ELEMENTS
 
@@ -28,8 +28,6 @@ SHAPES = {
     **dict.fromkeys(["BAR", "BEA", "TRU", "EDG", "ROD"], ("line", 1)),
     **dict.fromkeys(["SPH", "CIR", "POI"], ("point", 0)),
 }
-# A brick's upright edges come before its top ones.
-VTK_ORDER = {"hex20": [*range(12), *range(16, 20), *range(12, 16)]}
 # The corners of each side, by shape.
 SIDES = {
     "tri": [{0, 1}, {1, 2}, {2, 0}],
@@ -48,7 +46,7 @@ class _Block:
         if self.shape == "quad" and nodes.shape[-1] < 4:  # a shell in a plane is a line
             self.shape, self.dim = "line", 1
         self.name = self.shape + str(nodes.shape[-1]) * (nodes.ndim == 2)
-        self.nodes = nodes[..., VTK_ORDER.get(self.name, slice(None))]
+        self.nodes = nodes[:, HEX20_ORDER] if self.name == "hex20" else nodes
         # Sides 1 and 2 of a shell are its two faces, and its edges follow.
         self.first_side = 3 if kind[:3] == "SHE" or (self.shape == "tri" and space == 3) else 1
 

@@ -17,6 +17,8 @@ from plasolver.mechanics.elements import ELEMENTS
 # As the face of a facet: all those faces of the cell that lie on the surface.
 FREE_FACES = -1
 SHAPES = ("point", "curve", "surface", "volume")
+# Exodus and Nastran list a brick's upright edges before its top ones. This gives VTK's order.
+HEX20_ORDER = [*range(12), *range(16, 20), *range(12, 16)]
 SOLIDS = {element.name for element in ELEMENTS.values() if element.dim > 1}
 
 
@@ -160,11 +162,11 @@ def named_groups(
 
     One without a name goes by its number. Where a point and a curve, say, share it, all that do are named in full.
     """
-    parts = defaultdict(list)
+    parts = []
     for (group_dim, tag), cells in members.items():
         shared = sum((lower, tag) in members and (lower, tag) not in names for lower in range(dim)) > 1
-        parts[names.get((group_dim, tag), f"{SHAPES[group_dim]} {tag}" if shared else str(tag))].append(cells)
-    return {name: np.concatenate(cells) for name, cells in parts.items()}
+        parts.append((names.get((group_dim, tag), f"{SHAPES[group_dim]} {tag}" if shared else str(tag)), cells))
+    return united(parts)
 
 
 def distinct(indices: Int[np.ndarray, " some"]) -> Int[np.ndarray, " _"]:

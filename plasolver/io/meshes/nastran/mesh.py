@@ -11,7 +11,7 @@ from plasolver.errors import InputWarning, listing
 from plasolver.io.meshes.nastran.cards import Card, read_cards
 from plasolver.io.meshes.nastran.coordinates import positions
 from plasolver.io.meshes.other_formats import numbered_groups
-from plasolver.io.meshes.raw import Numbering, RawMesh, check_cell_types, united
+from plasolver.io.meshes.raw import HEX20_ORDER, Numbering, RawMesh, check_cell_types, united
 
 # The shape, the dimension, and the numbers of corners and of all nodes.
 ELEMENTS = {
@@ -24,8 +24,6 @@ ELEMENTS = {
     **dict.fromkeys(["CPYRAM", "CPYRA"], ("pyramid", 3, 5, 13)),
     **{"CTETRA": ("tet", 3, 4, 10), "CPENTA": ("wedge", 3, 6, 15), "CHEXA": ("hex", 3, 8, 20)},
 }
-# A brick's upright edges come before its top ones.
-HEX20_ORDER = [*range(12), *range(16, 20), *range(12, 16)]
 SECTIONS = ("PBAR", "PBARL", "PBEAM", "PBEAML", "PROD", "PTUBE", "PSHELL", "PCOMP", "PCOMPG")
 # Other entries that start with C and add stiffness, and those that tie nodes together.
 OTHER_ELEMENTS = re.compile(
