@@ -18,7 +18,9 @@ from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.problem import Problem
 
 SUPPORTS = tuple(
-    Displacement({axis: at}, **{f"u{axis}": value}) for axis in "xyz" for at, value in ((0.0, 0.0), (SIDE, f"f{axis}"))
+    Displacement({axis: at}, **dict[str, Any]({f"u{axis}": value}))
+    for axis in "xyz"
+    for at, value in ((0.0, 0.0), (SIDE, f"f{axis}"))
 )
 
 

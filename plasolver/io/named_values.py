@@ -12,6 +12,8 @@ from plasolver.mechanics.conditions import Scaled
 from plasolver.mechanics.selection import match_name
 
 SIGNED = re.compile(r"([-+\u2212])\s*(.+)")
+# The fields of a condition or a constraint whose text is no value.
+PLACES = ("where", "first", "second", "secondary", "main", "point", "components", "terms")
 
 
 def column_names(value: Any) -> Iterator[str]:
@@ -68,4 +70,4 @@ def _split(text: str, names: Collection[str]) -> tuple[float, str]:
 
 
 def _parts(condition: Any) -> dict[str, Any]:
-    return {field.name: getattr(condition, field.name) for field in fields(condition) if field.name != "where"}
+    return {field.name: getattr(condition, field.name) for field in fields(condition) if field.name not in PLACES}

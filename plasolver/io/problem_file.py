@@ -2,13 +2,13 @@
 
 import re
 import warnings
-from collections.abc import Callable
 from inspect import signature
 from pathlib import Path
 from typing import Any
 
 from plasolver.errors import InputError, InputWarning, located, suggest
 from plasolver.io import entries, named_values
+from plasolver.io.boundary_entries import read_boundary, read_constraints, read_temperature, read_vector, read_where
 from plasolver.io.decks import read_deck
 from plasolver.io.meshes import READERS, read_raw_mesh
 from plasolver.io.meshes.assembly import assemble
@@ -18,18 +18,15 @@ from plasolver.io.yaml_text import read_yaml
 from plasolver.materials.hardening import CURVES, Hardening, Tabulated
 from plasolver.materials.law import Law
 from plasolver.materials.registry import make_stated
-from plasolver.mechanics.conditions import Condition, Displacement, Force, Pressure, Scaled, Traction, Value
 from plasolver.mechanics.material import PARAMETERS, Material
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.problem import AUTO, Problem
-from plasolver.mechanics.selection import AXES, Where, match_name
+from plasolver.mechanics.selection import match_name
 
-COMPONENTS = tuple(f"u{axis}" for axis in AXES)
 # The parameters of a built-in hardening curve are keys of the material.
 CURVE_KEYS = {name: list(signature(law).parameters) for name, law in CURVES.items() if law is not Tabulated}
-LOADS: dict[str, Callable[..., Condition]] = {"traction": Traction, "pressure": Pressure, "force": Force}
 # The keys whose values may name columns of the history.
-LOADED = ("boundary", "body_force")
+LOADED = ("boundary", "body_force", "temperature", "constraints")
 FILE_NAME = re.compile(r".*\.[A-Za-z]\w*(#.+)?")
 
 
@@ -54,7 +51,9 @@ def read_problem(path: str | Path) -> Problem:
             raise InputError(f"this is a mesh. Give a YAML problem file that has `mesh: {path.name}`.")
         stated = _settings(read_yaml(path))
         stated["material"] = _materials(stated["material"], path.parent)
-        stated["boundary"] = _boundary(stated["boundary"])
+        stated["boundary"] = read_boundary(stated["boundary"])
+        if "constraints" in stated:
+            stated["constraints"] = read_constraints(stated["constraints"])
         if isinstance(stated.get("history"), str):
             with located("history"):
                 wanted = set(named_values.column_names([stated.get(key) for key in LOADED]))
@@ -76,9 +75,12 @@ def _settings(document: Any) -> dict[str, Any]:
         "material": lambda value: value,
         "history": _history,
         "substeps": _substeps,
-        "probes": _probes,
+        "probes": _points,
         "boundary": lambda value: value,
-        "body_force": _vector,
+        "body_force": read_vector,
+        "temperature": read_temperature,
+        "constraints": lambda value: value,
+        "reference_points": _points,
     }
     return entries.mapping(document, readers, required=("mesh", "material", "boundary"))
 
@@ -109,7 +111,7 @@ def _substeps(value: Any) -> int | str:
     return AUTO if isinstance(value, str) and entries.folded(value) == AUTO else entries.whole_number(value)
 
 
-def _probes(value: Any) -> dict[str, list[float]]:
+def _points(value: Any) -> dict[str, list[float]]:
     if not isinstance(value, dict):
         raise entries.wrong_type(value, "names and points, such as `{notch: [1, 0]}`")
     points = {}
@@ -126,10 +128,10 @@ def _materials(value: Any, folder: Path) -> Material | list[Material]:
 
 
 def _material(value: Any, place: str, folder: Path) -> Material:
-    readers: dict[str, entries.Reader] = dict.fromkeys(PARAMETERS, entries.number_or_name)
+    readers: dict[str, entries.Reader] = dict.fromkeys((*PARAMETERS, "expansion"), entries.number_or_name)
     options = {key: entries.number for keys in CURVE_KEYS.values() for key in keys}
     readers |= {"hardening": lambda curve: _curve(curve, folder), **options}
-    readers |= {"where": _where, "law": lambda law: make_stated(Law, _typed(law))}
+    readers |= {"where": read_where, "law": lambda law: make_stated(Law, _typed(law))}
     with located(place):
         stated = entries.mapping(value, readers, required=("E", "nu"))
         given = {key: stated.pop(key) for key in options if key in stated}
@@ -170,51 +172,6 @@ def _hardening(law: str | Hardening, options: dict[str, float]) -> Hardening:
     return CURVES[law](**options) if isinstance(law, str) else law
 
 
-def _boundary(value: Any) -> list[Condition]:
-    if not isinstance(value, list) or not value:
-        with located("boundary"):
-            raise entries.wrong_type(value, "a list of conditions, each like `- {where: left, ux: 0}`")
-    conditions = []
-    for index, item in enumerate(value):
-        with located(f"boundary[{index}]"):
-            conditions.append(_condition(item))
-    return conditions
-
-
-def _condition(value: Any) -> Condition:
-    readers: dict[str, entries.Reader] = {"where": _where, "traction": _vector, "force": _vector}
-    stated = entries.mapping(value, readers | dict.fromkeys((*COMPONENTS, "pressure"), _value), required=("where",))
-    keys = [key for key in stated if key != "where"]
-    if not keys:
-        raise InputError(f"nothing is prescribed. Add one of: {', '.join((*COMPONENTS, *LOADS))}.")
-    if set(keys) <= set(COMPONENTS):
-        return Displacement(**stated)
-    if len(keys) > 1:
-        raise InputError(f"{' and '.join(keys)} share one entry. Give each load its own, with the same `where`.")
-    return LOADS[keys[0]](**stated)
-
-
-def _where(value: Any) -> Where:
-    if isinstance(value, dict):
-        return entries.mapping(value, dict.fromkeys(AXES, entries.number))
-    if not isinstance(value, str):
-        raise entries.wrong_type(value, "the name of one set, or coordinates such as `{x: 0}`")
-    return value
-
-
-def _value(value: Any) -> Value:
-    if not isinstance(value, dict):
-        return entries.number_or_name(value)
-    if not value:
-        raise entries.wrong_type(value, "a number, a history column, or `{field: ..., times: ...}`")
-    readers = {"field": entries.name, "times": entries.number_or_name, "factor": entries.number}
-    return Scaled(**entries.mapping(value, readers))
-
-
-def _vector(value: Any) -> list[Value]:
-    return entries.sequence(value, _value, "a list with one component for each axis, such as `[0, 10]`")
-
-
 def _resolve_names(stated: dict[str, Any]) -> None:
     """Only the history and the mesh can tell whether `-lift` and `210 GPa` are names."""
     columns, mesh, materials = stated.get("history", {}), stated["mesh"], stated["material"]
@@ -225,7 +182,7 @@ def _resolve_names(stated: dict[str, Any]) -> None:
                 items.append(named_values.resolved(item, columns, mesh.node_fields))
         stated[key] = items if is_list else items[0]
     for index, material in enumerate(materials if isinstance(materials, list) else [materials]):
-        for key in PARAMETERS:
+        for key in (*PARAMETERS, "expansion"):
             value = getattr(material, key)
             if isinstance(value, str) and not match_name(value, {**mesh.node_fields, **mesh.cell_fields}):
                 with located(f"material[{index}]" if isinstance(materials, list) else "material"), located(key):

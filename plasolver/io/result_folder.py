@@ -18,7 +18,17 @@ from plasolver.mechanics.solution import Summary
 
 CHECKPOINT, REPORT = "checkpoint.pt", "report.html"
 # The summary is removed first and moved in last.
-ENTRIES = ("result.zarr", "fields", "fields.pvd", "reactions.csv", "probes.csv", CHECKPOINT, REPORT, "summary.json")
+ENTRIES = (
+    "result.zarr",
+    "fields",
+    "fields.pvd",
+    "reactions.csv",
+    "probes.csv",
+    "reference_points.csv",
+    CHECKPOINT,
+    REPORT,
+    "summary.json",
+)
 # Beside an earlier result, a solve writes into this subfolder until it has something better.
 UNFINISHED = "unfinished"
 SCRATCH_PREFIX, LOCK = ".partial-result-", ".partial-result-lock"

@@ -38,8 +38,11 @@ def write_summary(solution: Solution, folder: Path) -> None:
 
 def write_curves(solution: Solution, folder: Path) -> None:
     """The tables with a line for every row of the history."""
-    forces = {curve.name: curve.force for curve in reaction_curves(solution)}
-    _write_columns(folder / "reactions.csv", forces | moment_curves(solution))
+    reactions = [*reaction_curves(solution), *moment_curves(solution).values()]
+    _write_columns(folder / "reactions.csv", {curve.name: curve.force for curve in reactions})
+    if points := solution.reference_points:
+        motions = {f"{point} {name}": column for point, own in points.items() for name, column in own.items()}
+        _write_columns(folder / "reference_points.csv", motions)
     if solution.problem.probes:
         columns = {
             f"{probe} {name}": column

@@ -11,7 +11,8 @@ from plasolver.materials.hardening import Hardening
 from plasolver.materials.j2 import J2
 from plasolver.materials.law import Law
 from plasolver.materials.registry import DEFINED, make
-from plasolver.mechanics.conditions import Displacement, Force, Pressure, Scaled, Traction
+from plasolver.mechanics.conditions import Centrifugal, Displacement, Force, Moment, Pressure, Scaled, Traction
+from plasolver.mechanics.constraints import Coupling, Equation, Periodic, Tie
 from plasolver.mechanics.material import Material
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.problem import Problem
@@ -20,17 +21,31 @@ Arrays = dict[str, np.ndarray]
 # The stored name of each class, and its stored fields. Files hold these, so they must never change. They are also the
 # public arguments of the classes. A law or a hardening curve is stored under its class name, with its constants.
 SCHEMA: dict[str, tuple[type, str]] = {
-    "Problem": (Problem, "mesh material boundary history body_force analysis thickness element substeps probes"),
+    "Problem": (
+        Problem,
+        "mesh material boundary history body_force analysis thickness element substeps probes "
+        "temperature constraints reference_points",
+    ),
     "Mesh": (Mesh, "points cells node_sets cell_sets facet_sets node_fields cell_fields cell_labels"),
-    "Material": (Material, "E nu yield_stress H C hardening where law"),
-    "Displacement": (Displacement, "where ux uy uz"),
+    "Material": (Material, "E nu yield_stress H C hardening where law expansion"),
+    "Displacement": (Displacement, "where ux uy uz normal direction rx ry rz rows hold release"),
     "Traction": (Traction, "where traction"),
     "Pressure": (Pressure, "where pressure"),
     "Force": (Force, "where force"),
+    "Moment": (Moment, "where moment"),
+    "Centrifugal": (Centrifugal, "centrifugal density axis origin where"),
+    "Periodic": (Periodic, "first second jump"),
+    "Tie": (Tie, "secondary main tolerance"),
+    "Coupling": (Coupling, "where point rigid components"),
+    "Equation": (Equation, "terms value"),
     "Scaled": (Scaled, "field times factor"),
 }
 # A field that was added to a released format is left out at this value, so older problems keep their checksums.
-OMITTED = {("Material", "law"): J2(), ("Problem", "probes"): {}}
+OMITTED: dict[str, dict[str, Any]] = {
+    "Material": {"law": J2(), "expansion": 0.0},
+    "Problem": {"probes": {}, "temperature": None, "constraints": (), "reference_points": {}},
+    "Displacement": dict.fromkeys(["normal", "direction", "rx", "ry", "rz", "rows", "release"]) | {"hold": 0.0},
+}
 
 
 def encode(problem: Problem) -> tuple[Any, Arrays]:
@@ -71,14 +86,16 @@ def decode(description: Any, arrays: Arrays) -> Any:
     return description
 
 
+def _is_omitted(name: str, key: str, value: Any) -> bool:
+    return key in OMITTED.get(name, {}) and not isinstance(value, np.ndarray) and value == OMITTED[name][key]
+
+
 def _stored(value: Any) -> tuple[str, dict[str, Any]]:
     """The stored name and fields of an object."""
     for name, (kind, keys) in SCHEMA.items():
         if isinstance(value, kind):
             parts = {key: getattr(value, key) for key in keys.split()}
-            return name, {
-                key: part for key, part in parts.items() if (name, key) not in OMITTED or part != OMITTED[name, key]
-            }
+            return name, {key: part for key, part in parts.items() if not _is_omitted(name, key, part)}
     name = type(value).__name__
     if name in SCHEMA or DEFINED.get(name) is not type(value) or not is_dataclass(value):
         raise InputError(f"{name} cannot be stored. Make it a frozen dataclass, with a name that no other class has.")

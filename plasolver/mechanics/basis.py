@@ -1,7 +1,8 @@
 """Shape-function gradients at the integration points: computed once per problem, used for strain and force."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 import numpy as np
@@ -32,7 +33,9 @@ MAX_PRODUCT_AT_ONCE = 2**20
 class Basis(TensorGroup):
     """Cells of every type share one array, in which padding nodes have no gradient and padding points no weight.
 
-    `node_weights` splits each cell equally among its nodes. `bbar` marks the B-bar cells, if there are any.
+    `node_weights` splits each cell equally among its nodes. `bbar` marks the B-bar cells, if there are any. They keep
+    the mean of their dilatation, and its parts along `dilatation_modes`, which are orthonormal in the weights. `hoop`
+    is N / r, in an axisymmetric analysis. Incompatible modes count as nodes, after those of the mesh.
     """
 
     cells: Int[Tensor, "cell_node cell"]
@@ -41,6 +44,8 @@ class Basis(TensorGroup):
     node_weights: Float[Tensor, "cell_node cell"]
     nodes: int
     bbar: Bool[Tensor, " cell"] | None
+    hoop: Float[Tensor, "cell_node point cell"] | None = None
+    dilatation_modes: Float[Tensor, "dim point cell"] | None = None
 
     @classmethod
     def of(cls, mesh: Mesh, *, reduced: bool = False, bbar: bool = False, thickness: float = 1.0) -> "Basis":
@@ -64,6 +69,12 @@ class Basis(TensorGroup):
         return cls(
             torch.where(cells >= 0, cells, cells[0]), gradients, weights, node_weights, len(mesh.points), averaged
         )
+
+    def revolved(self, mesh: Mesh, reduced: bool) -> "Basis":
+        """The basis of the solid that the mesh sweeps out in one turn about the y axis."""
+        shapes = torch.from_numpy(shape_values(mesh, reduced))
+        radius = (shapes * torch.from_numpy(mesh.points[:, 0])[self.cells][:, None]).sum(0)
+        return replace(self, weights=2 * math.pi * radius * self.weights, hoop=(shapes / radius).contiguous())
 
     @classmethod
     def join(cls, parts: Sequence["Basis"]) -> "Basis":
@@ -92,12 +103,19 @@ class Basis(TensorGroup):
         return _sum_of_products(gathered.transpose(0, 1)[:, :, None, None], self.gradients[:, None])
 
     def strain(self, displacement: Nodal) -> Tensors:
-        return self._average_dilatation(symmetric_part(self.gradient(displacement)))
+        strain = symmetric_part(self.gradient(displacement))
+        if self.hoop is not None:
+            hoop = _sum_of_products(displacement[:, 0][self.cells][:, None], self.hoop)
+            strain = torch.cat([strain[:2], hoop[None], strain[3:]])
+        return self._average_dilatation(strain)
 
     def internal_force(self, stress: Tensors) -> Nodal:
         """The weak divergence of `stress`: the integral of B^T sigma, scatter-added to the nodes."""
-        weighted = as_matrix(self._average_dilatation(stress) * self.weights)
-        forces = _sum_of_products(weighted.transpose(0, 1)[:, :, None], self.gradients.transpose(0, 1)[:, None]).sum(2)
+        weighted = self._average_dilatation(stress) * self.weights
+        rows = as_matrix(weighted).transpose(0, 1)
+        forces = _sum_of_products(rows[:, :, None], self.gradients.transpose(0, 1)[:, None]).sum(2)
+        if self.hoop is not None:
+            forces = torch.stack([forces[0] + (self.hoop * weighted[2]).sum(1), forces[1]])
         return scatter_add(forces.flatten(1), self.cells.flatten(), self.nodes).T.contiguous()
 
     def cell_integral(self, field: Float[Tensor, "*rest point cell"]) -> Float[Tensor, "*rest cell"]:
@@ -111,12 +129,21 @@ class Basis(TensorGroup):
         per_node = self.cell_integral(field).unsqueeze(-2) * self.node_weights
         return scatter_add(per_node.flatten(-2), self.cells.flatten(), self.nodes)
 
+    def projected(self, dilatation: Scalars) -> Scalars:
+        """What is left of `dilatation` in the B-bar cells. Other cells keep all of it."""
+        if self.bbar is None:
+            return dilatation
+        kept, modes = self.cell_mean(dilatation), self.dilatation_modes
+        if modes is not None:
+            kept = kept + (modes * self.cell_integral(modes * dilatation)[:, None]).sum(0)
+        return torch.where(self.bbar, kept, dilatation)
+
     def _average_dilatation(self, tensor: Tensors) -> Tensors:
-        """B-bar: give every point its cell's mean trace. The map is its own adjoint, so it serves stress too."""
+        """B-bar: give every point the projected trace. The map is its own adjoint, so it serves stress too."""
         if self.bbar is None:
             return tensor
         dilatation = trace(tensor)
-        return add_spherical(tensor, (self.cell_mean(dilatation) - dilatation) * self.bbar, 1 / 3)
+        return add_spherical(tensor, self.projected(dilatation) - dilatation, 1 / 3)
 
 
 def shape_values(mesh: Mesh, reduced: bool) -> Float[np.ndarray, "cell_node point cell"]:
@@ -127,6 +154,13 @@ def shape_values(mesh: Mesh, reduced: bool) -> Float[np.ndarray, "cell_node poin
         values = element.values(rule_of(element, reduced)[0]).T
         table[: element.size, :, element.size] = np.pad(values, ((0, 0), (0, points - values.shape[1])), "edge")
     return table[:, :, mesh.sizes]
+
+
+def at_points(
+    mesh: Mesh, shapes: Float[np.ndarray, "cell_node point cell"], field: Float[np.ndarray, " node"]
+) -> Float[np.ndarray, "point cell"]:
+    """A node field, interpolated by `shape_values`."""
+    return np.einsum("aqc,ca->qc", shapes, np.where(mesh.cells >= 0, field[mesh.cells], 0))
 
 
 def _sum_of_products(first: Tensor, second: Tensor) -> Tensor:

@@ -13,6 +13,10 @@ from plasolver.materials.properties import Properties
 from plasolver.mechanics.basis import Basis
 from plasolver.tensors import Nodal, TensorGroup, Tensors, add_spherical, trace
 
+# Where there is a temperature, the state also holds the thermal strain, which is a scalar. The solver sets it to that
+# of the step's end before the step, and the laws leave it alone.
+THERMAL_STRAIN = "thermal strain"
+
 
 @dataclass(frozen=True, eq=False)
 class Step(TensorGroup):
@@ -58,8 +62,10 @@ class Body(TensorGroup):
         return Step(displacement, self.basis.internal_force(stress), stress, after)
 
     def strain(self, displacement: Nodal, state: State) -> Tensors:
-        """The total strain at the end of a step from `state`, with the zz strain of the cells in plane stress."""
+        """The mechanical strain at the end of a step from `state`, with the zz strain of cells in plane stress."""
         strain = self.basis.strain(displacement)
+        if THERMAL_STRAIN in state:
+            strain = add_spherical(strain, state[THERMAL_STRAIN], -1)
         if self.plane_stress is None:
             return strain
         return with_thickness_strain(self.material, strain, state, self.plane_stress)
@@ -68,7 +74,9 @@ class Body(TensorGroup):
         """The strain of a finished step. It follows from Hooke's law, so plane stress needs no iteration."""
         G, K = self.properties.shear, self.properties.bulk
         strain = torch.addcdiv(step.state["plastic_strain"], step.stress, G, value=1 / 2)
-        return add_spherical(strain, trace(step.stress) * (1 / (9 * K) - 1 / (6 * G)))
+        return add_spherical(
+            strain, trace(step.stress) * (1 / (9 * K) - 1 / (6 * G)) + step.state.get(THERMAL_STRAIN, 0)
+        )
 
     def tangent(self, displacement: Nodal, state: State) -> Tangent:
         """The derivative of the stress of `evaluate` with respect to the strain of the basis."""

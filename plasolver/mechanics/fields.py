@@ -54,9 +54,9 @@ def field_axes(problem: Problem, derived: bool = False) -> dict[str, dict[str, i
 class StepFields:
     """The fields of a step. Each is computed when it is first needed."""
 
-    def __init__(self, body: Body, step: Step) -> None:
-        self.body, self.step = body, step
-        self.mises, self.backstress_mises = _mises(step.stress), _mises(body.material.backstress(step.state))
+    def __init__(self, problem: Problem, step: Step) -> None:
+        self.body, self.step, self._nodes = problem.body, step, len(problem.mesh.points)
+        self.mises, self.backstress_mises = _mises(step.stress), _mises(self.body.material.backstress(step.state))
 
     @cached_property
     def strain(self) -> Tensor:
@@ -73,7 +73,8 @@ class StepFields:
             "backstress_mises": self.backstress_mises,
             **{STATE + name: step.state[name] for name in self.body.material.extra_state},
         }
-        return {"displacement": step.displacement.numpy(), "force": step.force.numpy(), **self._cell_means(at_points)}
+        nodal = {"displacement": step.displacement.numpy()[: self._nodes], "force": step.force.numpy()[: self._nodes]}
+        return nodal | self._cell_means(at_points)
 
     def recovered(self, recovery: Recovery) -> Recovered:
         return recovery(self.step, self.mises, self.backstress_mises)
@@ -110,7 +111,7 @@ def row_ends(problem: Problem, steps: Iterable[Step]) -> Iterator[Step]:
 
 def rows_of(problem: Problem, steps: Iterable[Step]) -> Iterator[Row]:
     """The basic fields of those `steps` that end a row of the history."""
-    return (StepFields(problem.body, step).basic for step in row_ends(problem, steps))
+    return (StepFields(problem, step).basic for step in row_ends(problem, steps))
 
 
 def replay(body: Body, displacements: Iterable[Nodal]) -> Iterator[Step]:

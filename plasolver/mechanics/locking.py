@@ -90,7 +90,7 @@ def shear_locking(recovery: Recovery, step: Step) -> list[str]:
 def _mean_square_jump(recovery: Recovery, values: Scalars) -> Float[np.ndarray, " cell"]:
     """Between each cell's own values at its nodes, and the averages there."""
     jumps = recovery.in_cells(values) - recovery.to_sides(values).numpy()[recovery.sides]
-    return (jumps**2 * recovery.problem.body.basis.node_weights.numpy()).sum(0)
+    return (jumps**2 * recovery.problem.body.basis.node_weights.numpy()[: len(jumps)]).sum(0)
 
 
 def _mean_square_shear(

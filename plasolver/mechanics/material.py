@@ -37,6 +37,8 @@ class Material:
         hardening: The isotropic hardening curve. A `Tabulated` one takes the place of `yield_stress` and `H`.
         where: The name of a cell set, or the indices of cells. By default the material has all cells.
         law: The constitutive law. The default is von Mises plasticity.
+        expansion: The coefficient of thermal expansion, as a number or the name of a field. It is the strain for a unit
+            of the problem's `temperature`.
     """
 
     E: float | str
@@ -47,6 +49,7 @@ class Material:
     hardening: Hardening = field(default_factory=Linear)
     where: Where | None = None
     law: Law = field(default_factory=J2)
+    expansion: float | str = 0.0
 
     def parameters(self) -> dict[str, float | str]:
         """The five parameters by name, with those that a hardening table stands for filled in.
@@ -102,6 +105,19 @@ def material_field(
         if result.extra_state[name] != kind:
             raise InputError(f'material: "{name}" is a scalar in one law and a tensor in another. Rename one.')
     return result
+
+
+def expansion_field(
+    mesh: Mesh, materials: Sequence[Material], shapes: Float[np.ndarray, "cell_node point cell"]
+) -> Float[np.ndarray, "point cell"]:
+    values = np.zeros(shapes.shape[1:])
+    for index, material in enumerate(materials):
+        with located(f"material[{index}]" if len(materials) > 1 else "material"), located("expansion"):
+            cells = select_cells(mesh, material.where)
+            values[:, cells] = _at_points(mesh, material.expansion, shapes, cells)
+            if not np.isfinite(values).all():
+                raise InputError("is NaN or infinite. Give a finite number.")
+    return values
 
 
 def material_regions(mesh: Mesh, materials: Sequence[Material]) -> Int[np.ndarray, " cell"]:

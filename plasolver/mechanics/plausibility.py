@@ -21,13 +21,18 @@ def problem_warnings(problem: Problem) -> list[str]:
     is_needless = problem.analysis == "plane_stress" and problem.element == "bbar"
     needless = ["nothing locks in volume in plane stress, so `element: bbar` runs as `standard`."] * is_needless
     joints = [*seam_warnings(problem.mesh), *hanging_node_warnings(problem.mesh)]
-    return [*_mixed_units(problem), *_no_load(problem), *joints, *needless]
+    is_idle = problem.temperature is not None and not any(material.expansion for material in problem.materials)
+    idle = ["`temperature` has no effect, since no material has an `expansion`."] * is_idle
+    return [*_mixed_units(problem), *_no_load(problem), *joints, *needless, *idle]
 
 
 def is_loaded(problem: Problem) -> bool:
-    """Whether a support moves, or a force acts on something that is free to move."""
+    """Whether a support moves, the body expands, or a force acts on something that is free to move."""
     loading = problem.loading
     acting = loading.displacement.any((1, 2)) | (loading.force * ~loading.fixed).any((1, 2))
+    if table := loading.equations:
+        acting = table.initial.values.any(1) | table.initial.forces.any(1)
+    acting[list(loading.thermal_strain)] = True
     return bool(loading.factors[:, acting].any())
 
 

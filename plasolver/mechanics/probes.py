@@ -35,7 +35,7 @@ def probe_columns(dim: int) -> dict[str, list[str]]:
     }
 
 
-def checked_probes(probes: Any, dim: int) -> dict[str, tuple[float, ...]]:
+def checked_probes(probes: Any, dim: int, noun: str = "probe") -> dict[str, tuple[float, ...]]:
     if not isinstance(probes, Mapping):
         raise InputError(f"give names and points, such as {{'notch': {[1] + [0] * (dim - 1)}}}.")
     checked = {}
@@ -45,7 +45,7 @@ def checked_probes(probes: Any, dim: int) -> dict[str, tuple[float, ...]]:
         except (TypeError, ValueError):
             coordinates = np.empty(0)
         if not isinstance(name, str) or not name or coordinates.shape != (dim,) or not np.isfinite(coordinates).all():
-            raise InputError(f"{name!r}: a probe needs a name and {dim} finite coordinates, not {point!r}.")
+            raise InputError(f"{name!r}: a {noun} needs a name and {dim} finite coordinates, not {point!r}.")
         checked[name] = tuple(coordinates.tolist())
     return checked
 

@@ -14,14 +14,18 @@ from plasolver.mechanics.basis import Basis, shape_values
 from plasolver.mechanics.body import Body
 from plasolver.mechanics.conditions import Condition, Value
 from plasolver.mechanics.conformity import check_conformity
-from plasolver.mechanics.loading import Loading, LoadingBuilder, load_factors
+from plasolver.mechanics.constraints import Constraint, constraint_of
+from plasolver.mechanics.incompatible import can_have_modes, with_incompatible_modes
+from plasolver.mechanics.loading import Loading, load_factors
+from plasolver.mechanics.loading_builder import loading_of
 from plasolver.mechanics.material import Material, material_field
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.probes import Place, checked_probes, locate_probes
 from plasolver.mechanics.restraint import check_restraint
+from plasolver.mechanics.selection import COORDINATE_TOLERANCE, describe_node, match_name
 
-ELEMENT_KINDS = ("standard", "bbar", "reduced")
-ANALYSES = ("plane_strain", "plane_stress")
+ELEMENT_KINDS = ("standard", "bbar", "reduced", "incompatible")
+ANALYSES = ("plane_strain", "plane_stress", "axisymmetric")
 MAX_STEPS = 1_000_000
 AUTO = "auto"
 
@@ -36,18 +40,24 @@ class Problem:
     Attributes:
         mesh: The mesh. Cells whose nodes run clockwise are reoriented.
         material: One `Material`, or several whose `where` cover each cell once.
-        boundary: The supports and loads: `Displacement`, `Traction`, `Pressure` and `Force`.
+        boundary: The supports and loads: `Displacement`, `Traction`, `Pressure`, `Force`, `Moment` and `Centrifugal`.
         history: Columns by name, each of shape (step,), which loads refer to. The solution has one entry for each row.
             The body starts unloaded, so the first row need not be zero. Without a history there is one row.
         body_force: A force per volume, with one component for each axis. Each is a number, the name of a history
             column, or a `Scaled`.
-        analysis: For a 2D mesh, `"plane_strain"` (the default) or `"plane_stress"`.
+        analysis: For a 2D mesh, `"plane_strain"` (the default), `"plane_stress"` or `"axisymmetric"`. In the last, x
+            is the radius, y the axis and zz the hoop component, and forces are those on the whole ring.
         thickness: For a 2D mesh, its thickness in units of length.
-        element: `"standard"` for full integration, `"bbar"` to avoid volumetric locking, or `"reduced"` for reduced
-            integration of quad8 and hex20 cells.
+        element: `"standard"` for full integration, `"bbar"` to avoid volumetric locking, `"reduced"` for reduced
+            integration of quad8 and hex20 cells, or `"incompatible"` for quad4 and hex8 cells that lock neither in
+            bending nor in volume.
         substeps: The number of equal load steps by which each row is reached. `"auto"` takes as many as keep the error
             of time integration under about 1 % in stress. Only the method `fem` can do that.
         probes: Points by name, each with one coordinate for each axis. Their values are recorded at every row.
+        temperature: The rise in temperature since the start: a number, the name of a history column, or a `Scaled`. A
+            list of these is summed. It acts through the materials' `expansion`.
+        constraints: Linear constraints: `Periodic`, `Tie`, `Coupling` and `Equation`, or mappings as in a problem file.
+        reference_points: Points by name, outside the mesh, that translate and rotate. A `Coupling` joins one to nodes.
 
     Raises:
         InputError: If a cell is tangled, the history is not a table of finite numbers, or an option is not valid.
@@ -63,6 +73,9 @@ class Problem:
     element: str = "standard"
     substeps: int | str = 1
     probes: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    temperature: Value | Sequence[Value] | None = None
+    constraints: Sequence[Constraint] = ()
+    reference_points: Mapping[str, Sequence[float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         with located("mesh"):
@@ -71,14 +84,21 @@ class Problem:
             object.__setattr__(self, "history", _checked_history(self.history))
         with located("probes"):
             object.__setattr__(self, "probes", checked_probes(self.probes, self.mesh.dim))
+        with located("reference_points"):
+            object.__setattr__(self, "reference_points", _checked_points(self.reference_points, self.mesh))
+        object.__setattr__(self, "constraints", _checked_constraints(self.constraints))
         if self.element not in ELEMENT_KINDS:
             raise InputError(f'element: "{self.element}" is unknown. {suggest(self.element, ELEMENT_KINDS, "Choose")}')
         if self.element == "reduced" and not any(element.reduced_rule for element, _, _ in self.mesh.blocks()):
             raise InputError("element: `reduced` needs quad8 or hex20 cells, and the mesh has none. Use `bbar`.")
+        if self.element == "incompatible" and not can_have_modes(self.mesh):
+            raise InputError("element: `incompatible` needs quad4 or hex8 cells, and the mesh has none. Remove it.")
         if self.mesh.dim == 3 and (self.analysis is not None or self.thickness != 1):
             raise InputError("`analysis` and `thickness` apply to a 2D mesh, and this one is 3D. Remove them.")
         if self.analysis not in (None, *ANALYSES):
             raise InputError(f'analysis: "{self.analysis}" is unknown. {suggest(self.analysis, ANALYSES, "Choose")}')
+        if self.analysis == "axisymmetric":
+            _check_axisymmetric(self.mesh, self.thickness)
         if not 0 < self.thickness < math.inf:
             raise InputError(f"thickness: must be a positive number, not {self.thickness}.")
         if self.substeps != AUTO and (not isinstance(self.substeps, int | np.integer) or self.substeps < 1):
@@ -116,6 +136,13 @@ class Problem:
         """The factor of each load pattern at the end of each row."""
         return self.loading.factors[self.steps_per_row - 1 :: self.steps_per_row]
 
+    @property
+    def breadth(self) -> Float[np.ndarray, " node"] | None:
+        """A 2D solid's size out of the plane at each node: its thickness or its circumference. None if that is 1."""
+        if self.analysis == "axisymmetric":
+            return 2 * math.pi * self.mesh.points[:, 0]
+        return None if self.thickness == 1 else np.full(len(self.mesh.points), float(self.thickness))
+
     @cached_property
     def probe_places(self) -> list[Place]:
         """Where each probe lies in its cell. Raises `InputError` if one is outside the mesh."""
@@ -133,20 +160,18 @@ class Problem:
                 bbar=self.element == "bbar" and not is_plane_stress,
                 thickness=self.thickness,
             )
+        if self.analysis == "axisymmetric":
+            basis = basis.revolved(self.mesh, reduced)
+        if self.element == "incompatible":
+            basis = with_incompatible_modes(basis, self.mesh, bbar=not is_plane_stress)
         material = material_field(self.mesh, self.materials, shape_values(self.mesh, reduced))
         return Body(basis, material, ~basis.marked(None) if is_plane_stress else None)
 
     @cached_property
     def loading(self) -> Loading:
         """The discretised supports and loads. Raises `InputError` if they are not valid, or leave a rigid motion."""
-        builder = LoadingBuilder(self.mesh, self.history, self.thickness)
-        for index, condition in enumerate(self.boundary):
-            builder.add(index, condition)
-        if self.body_force is not None:
-            shapes = shape_values(self.mesh, self.element == "reduced")
-            builder.add_body_force(self.body_force, shapes, self.body.basis.weights.numpy())
-        loading = builder.finish(self.steps_per_row)
-        check_restraint(self.mesh, loading.fixed)
+        loading = loading_of(self)
+        check_restraint(self.mesh, loading, self.analysis == "axisymmetric")
         return loading
 
     def check(self) -> None:
@@ -160,7 +185,10 @@ class Problem:
 
 def same_part(first: Problem, second: Problem) -> bool:
     """Whether they differ in their histories alone, and hold the same objects as `dataclasses.replace` leaves them."""
-    objects, values = ("mesh", "material", "boundary", "body_force"), ("analysis", "thickness", "element")
+    objects, values = (
+        ("mesh", "material", "boundary", "body_force", "temperature", "constraints"),
+        ("analysis", "thickness", "element", "reference_points"),
+    )
     is_same = all(getattr(first, name) is getattr(second, name) for name in objects)
     return is_same and all(getattr(first, name) == getattr(second, name) for name in values)
 
@@ -170,6 +198,36 @@ def loading_for(problem: Problem, known: Loading) -> Loading:
     if known.supports_overlap or not problem.history.keys() >= set(known.patterns) - {""}:
         _ = problem.loading  # the checks that depend on the history
     return replace(known, factors=load_factors(known.patterns, problem.history, problem.fixed_substeps))
+
+
+def _check_axisymmetric(mesh: Mesh, thickness: float) -> None:
+    if thickness != 1:
+        raise InputError("thickness: an axisymmetric body has none. Remove it.")
+    if mesh.points[(node := int(mesh.points[:, 0].argmin())), 0] < -COORDINATE_TOLERANCE * mesh.extent:
+        raise InputError(
+            f"analysis: x is the radius of an axisymmetric body, but {describe_node(mesh, node)} has a negative one. "
+            "Mesh the half of the section that lies to the right of the y axis."
+        )
+
+
+def _checked_points(points: Any, mesh: Mesh) -> dict[str, tuple[float, ...]]:
+    checked = checked_probes(points, mesh.dim, "reference point")
+    for name in checked:
+        if match_name(name, {*mesh.node_sets, *mesh.facet_sets, *mesh.cell_sets}):
+            raise InputError(f'"{name}" is also a set of the mesh. Give the point another name.')
+    return checked
+
+
+def _checked_constraints(stated: Any) -> tuple[Constraint, ...]:
+    if not isinstance(stated, list | tuple):
+        raise InputError(f"constraints: give a list of them, not {type(stated).__name__}.")
+    if isinstance(stated, tuple) and all(isinstance(own, Constraint) for own in stated):
+        return stated
+    checked = []
+    for index, own in enumerate(stated):
+        with located(f"constraints[{index}]"):
+            checked.append(constraint_of(own))
+    return tuple(checked)
 
 
 def _checked_history(history: Mapping[str, Any]) -> dict[str, np.ndarray]:

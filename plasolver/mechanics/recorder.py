@@ -12,7 +12,7 @@ from plasolver.mechanics.peaks import PeakTracker
 from plasolver.mechanics.probes import probe_columns
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.recovery import Recovered, Recovery
-from plasolver.mechanics.supports import Supports
+from plasolver.mechanics.supports import supports_of
 from plasolver.tensors import plain_components
 
 
@@ -21,13 +21,11 @@ class Recorder:
 
     def __init__(self, problem: Problem, derived: bool = True) -> None:
         self.problem, self.derived, self.count = problem, derived, 0
-        self.recovery, self._supports, self._places = Recovery(problem), Supports(problem), problem.probe_places
+        self.recovery, self.supports, self._places = Recovery(problem), supports_of(problem), problem.probe_places
         self.tracker = PeakTracker(self.recovery)
         width = sum(map(len, probe_columns(problem.mesh.dim).values()))
-        self._curves = {
-            "resultants": np.empty((problem.rows, *self._supports.shape)),
-            "probes": np.empty((problem.rows, len(self._places), width)),
-        }
+        shapes = self.supports.shapes | {"probes": (len(self._places), width)}
+        self._curves = {name: np.empty((problem.rows, *shape)) for name, shape in shapes.items()}
 
     @property
     def curves(self) -> dict[str, np.ndarray]:
@@ -36,18 +34,19 @@ class Recorder:
 
     def add(self, step: Step, keep: Callable[[int, Row], None] | None = None) -> None:
         """Record the step that ends the next row. If `keep` fails to take its fields, nothing is recorded."""
-        fields = StepFields(self.problem.body, step)
+        fields = StepFields(self.problem, step)
         recovered = fields.recovered(self.recovery)
         if keep:
             keep(self.count + 1, self._row(fields, recovered))
-        self._curves["resultants"][self.count] = self._supports.resultants(fields.basic["force"], self.count)
+        for name, values in self.supports.measure(step.displacement.numpy(), step.force.numpy(), self.count).items():
+            self._curves[name][self.count] = values
         if self._places:
             self._curves["probes"][self.count] = self._probed(fields, recovered)
         self.count += 1
         self.tracker.add(self.count, fields, recovered)
 
     def row(self, step: Step) -> Row:
-        fields = StepFields(self.problem.body, step)
+        fields = StepFields(self.problem, step)
         return self._row(fields, fields.recovered(self.recovery))
 
     def restore(self, curves: dict[str, np.ndarray]) -> None:

@@ -52,7 +52,8 @@ class Recovery:
 
     def __init__(self, problem: Problem) -> None:
         mesh, body = problem.mesh, problem.body
-        self.problem, self.sides, self.node_of = problem, body.basis.cells.numpy(), np.arange(len(mesh.points))
+        self.problem, self.node_of = problem, np.arange(len(mesh.points))
+        self.sides = body.basis.cells.numpy()[: mesh.cells.shape[1]]
         if (regions := material_regions(mesh, problem.materials)).any():
             keys, sides = np.unique(self.sides * (regions.max() + 1) + regions, return_inverse=True)
             self.sides, self.node_of = sides.reshape(self.sides.shape), keys // (regions.max() + 1)

@@ -14,7 +14,8 @@ from plasolver.mechanics.peaks import Peaks
 from plasolver.mechanics.probes import probe_columns
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.recorder import Recorder
-from plasolver.mechanics.supports import Supports
+from plasolver.mechanics.supports import supports_of
+from plasolver.mechanics.unknowns import motion_components
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ class Solution:
         Returns:
             The fields at each completed row of the history, with a default `summary`.
         """
-        if problem.substeps != 1:  # the displacements of the rows do not tell what happened between them
+        if not can_replay(problem):
             return _record_all(problem, steps)
         collector = Collector(problem, problem.rows, derived=False)
         for number, row in enumerate(rows_of(problem, steps), 1):
@@ -165,7 +166,8 @@ class Solution:
     def reactions(self) -> dict[int, Float[np.ndarray, "row dim"]]:
         """The total force of each support at every completed row, by its index in `boundary`, shape (row, dim).
 
-        An unknown that two supports prescribe counts for the first.
+        An unknown that two supports prescribe counts for the first. A periodic constraint has the force on its second
+        side, under its index in `constraints` plus the length of `boundary`.
         """
         if self.support_forces is not None:
             return self.support_forces
@@ -180,15 +182,22 @@ class Solution:
         return {index: own[:, self.problem.mesh.dim :] for index, own in self._resultants().items()}
 
     @property
+    def reference_points(self) -> dict[str, dict[str, np.ndarray]]:
+        """For each reference point, its `ux`, `uy`, `rz` and so on at every completed row, each of shape (row,)."""
+        names = motion_components(self.problem.mesh.dim)
+        return {
+            point: dict(zip(names, support_curves(self)["reference_points"][:, place].T, strict=True))
+            for place, point in enumerate(self.problem.reference_points)
+        }
+
+    @property
     def _known(self) -> dict[str, Any]:
         return vars(self).setdefault("recorded", {})
 
     def _resultants(self) -> dict[int, np.ndarray]:
-        supports = Supports(self.problem)
-        if "resultants" not in self._known:
-            rows = [supports.resultants(force, row) for row, force in enumerate(self.force)]
-            self._known["resultants"] = np.reshape(rows, (-1, *supports.shape))
-        return dict(zip(supports.indices, self._known["resultants"].swapaxes(0, 1), strict=True))
+        return dict(
+            zip(supports_of(self.problem).indices, support_curves(self)["resultants"].swapaxes(0, 1), strict=True)
+        )
 
     def _recovered(self, name: str) -> Any:
         if name not in self._known:
@@ -238,6 +247,21 @@ def with_fields(record: Solution, arrays: dict[str, np.ndarray]) -> Solution:
     """`record`, which has a summary and curves, with the fields in `arrays`."""
     solution = solution_of(record.problem, record.recorded | arrays)
     return replace(solution, summary=record.summary, support_forces=record.support_forces)
+
+
+def can_replay(problem: Problem) -> bool:
+    """Whether the nodes' displacements at the rows are enough to find the stress again."""
+    return problem.substeps == 1 and problem.element != "incompatible" and problem.temperature is None
+
+
+def support_curves(solution: Solution) -> dict[str, np.ndarray]:
+    """What the supports' `measure` gives, for every row."""
+    known = solution._known
+    if "resultants" not in known:
+        supports, steps = supports_of(solution.problem), zip(solution.displacement, solution.force, strict=True)
+        rows = [supports.measure(*step, row) for row, step in enumerate(steps)]
+        known |= {name: np.reshape([r[name] for r in rows], (len(rows), *own)) for name, own in supports.shapes.items()}
+    return known
 
 
 def _record_all(problem: Problem, steps: Iterable[Step]) -> Solution:

@@ -59,9 +59,11 @@ class Checks:
         # The pressure counts too, since a body under pressure alone has no Mises stress.
         strain = max(stress, float(furthest.stress.abs().max())) / float(3 * problem.body.properties.shear.min())
         if strain <= RIGID * motion / problem.mesh.extent:
+            if problem.loading.thermal_strain:  # free expansion
+                return found
             rigid = "the supports move the body without straining it, so every stress is zero. Check that they oppose "
             return found + [rigid + "each other, and that the mesh is joined."] * (motion > 0)
-        if strain < TINY_STRAIN and not problem.loading.displacement.any():
+        if strain < TINY_STRAIN and not (problem.loading.displacement.any() or problem.loading.thermal_strain):
             found.append(
                 f"the units look mixed: the loads cause a stress of {stress:.3g} at most, which is a strain of about "
                 f"{strain:.0e}. {SAME_UNIT}"

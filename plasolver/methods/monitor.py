@@ -29,7 +29,7 @@ class ResidualMonitor:
                 force = step.force.numpy().ravel()
                 if not (np.isfinite(force).all() and torch.isfinite(step.state["peeq"]).all()):
                     raise ConvergenceError("the prediction is not finite")
-                self.largest = largest = max(self.largest, norm(force))
+                self.largest = largest = max(self.largest, norm(force), system.thermal_force(load))
                 imbalance = norm(system.residual(force, load))
                 if imbalance > self.residual * largest and not _is_rigid(system, step, max(largest, imbalance)):
                     self.residual = imbalance / largest if largest else 1.0

@@ -16,6 +16,8 @@ from plasolver.mechanics.plausibility import problem_warnings
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.recorder import Recorder
 from plasolver.mechanics.solution import Solution, Summary, solution_of
+from plasolver.mechanics.stages import Stage
+from plasolver.mechanics.supports import TableSupports
 from plasolver.methods.checks import Checks
 from plasolver.methods.method import Method, Resumable
 from plasolver.methods.monitor import ResidualMonitor
@@ -140,6 +142,7 @@ class Run:
 
     def state(self) -> dict[str, Any]:
         """Tensors and plain values, from which `restore` goes on."""
+        supports = self.recorder.supports
         return {
             "step": dict(vars(self.last)),
             "curves": {name: torch.from_numpy(values.copy()) for name, values in self.recorder.curves.items()},
@@ -149,7 +152,7 @@ class Run:
             "residual": self.monitor.residual,
             "largest_force": self.monitor.largest,
             "seconds": self._seconds,
-        }
+        } | ({"stage": _stage_state(supports.stage)} if isinstance(supports, TableSupports) else {})
 
     def restore(self, state: dict[str, Any]) -> None:
         self.last, self.system.work, self._seconds = (
@@ -161,3 +164,11 @@ class Run:
         self.recorder.restore({name: values.numpy() for name, values in state["curves"].items()})
         self.recorder.tracker.found = state["peaks"]
         self.checks.restore(state["checks"])
+        if isinstance(self.recorder.supports, TableSupports):
+            start, values, forces = state["stage"]
+            self.system.enter(stage := Stage(start, values.numpy(), forces.numpy()))
+            self.recorder.supports.restore(stage, self.last.displacement.numpy(), self.last.force.numpy())
+
+
+def _stage_state(stage: Stage) -> list[Any]:
+    return [stage.start, torch.from_numpy(stage.values), torch.from_numpy(stage.forces)]

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from plasolver.mechanics.reactions import reaction_curves
+from plasolver.mechanics.reactions import moment_curves, reaction_curves
 from plasolver.mechanics.solution import Solution
 from plasolver.reports.page import literal
 from plasolver.reports.tables import LABELS
@@ -68,16 +68,25 @@ def load_curves(solution: Solution) -> dict[tuple[str, str], Curve]:
     """By the labels of their axes. The curve of a force has only the rows whose fields were kept."""
     problem, reactions = solution.problem, reaction_curves(solution)
     rows = np.arange(1, len(reactions[0].force) + 1)
+    # A support that holds its nodes still has a displacement of round-off, where that is measured.
+    still = 1e-12 * np.abs(solution.displacement).max(initial=0) * bool(problem.loading.equations)
     curves = {
-        (f"u{r.name[-1]} of the support", r.name): Curve(r.displacement, r.force, rows)
-        for r in reactions
-        if r.displacement.any()
+        (f"{motion}{r.name[-1]} of the support", r.name): Curve(r.displacement, r.force, rows)
+        for motion, found in (("u", reactions), ("r", moment_curves(solution).values()))
+        for r in found
+        if (np.abs(r.displacement) > still).any()
     }
     factors = problem.row_factors[solution.rows - 1]
     for name, pattern, factor in zip(problem.loading.patterns, problem.loading.force, factors.T, strict=True):
         if pattern.any():
             moved = np.tensordot(solution.displacement, pattern, 2) / np.linalg.norm(pattern, axis=1).sum()
             curves["mean displacement along the load", name or "constant loads"] = Curve(moved, factor, solution.rows)
+    if table := problem.loading.equations:
+        for point, motions in solution.reference_points.items():
+            loads = table.factors[: len(rows)] @ table.initial.forces[:, table.unknowns.of_point(point)]
+            for (name, motion), load in zip(motions.items(), (loads * table.unknowns.scales).T, strict=True):
+                if load.any():
+                    curves[f"{name} of {point}", "force" if name[0] == "u" else "moment"] = Curve(motion, load, rows)
     return curves or {("step", r.name): Curve(rows, r.force, rows) for r in reactions}
 
 

@@ -23,7 +23,8 @@ def adaptive_steps(stepper: Stepper, history: ConvergedHistory) -> Iterator[Step
     if not done and "" in loading.patterns:
         constants = np.array([name == "" for name in loading.patterns], dtype=float)
         history = _refined(stepper, history, stepper.advance(history, constants))
-    for load in loading.factors[done:]:
+    for row, load in enumerate(loading.factors[done:], done):
+        history = stepper.change_supports(history, row)
         history = _refined(stepper, history, stepper.advance(history, load))
         yield history.last.step
 
@@ -53,5 +54,5 @@ def _is_accurate(stepper: Stepper, start: Step, first: Step, second: Step, whole
     allowed = TOLERANCE * max(length / (1 + length), MIN_SHARE)
     return (
         stress_difference(body, whole, second) <= allowed
-        and stress_difference(body, second, in_parts(stepper.system.evaluate, first, second.displacement, 4)) <= allowed
+        and stress_difference(body, second, in_parts(stepper.system.evaluate, first, second, 4)) <= allowed
     )

@@ -34,6 +34,7 @@ class QuasiNewton:
     def __init__(self) -> None:
         self._tangent: Factor | None = None
         self._loads: deque[Load] = deque(maxlen=2)
+        self._stage: object = None
 
     def __call__(self, system: System, state: State, load: Load, guess: Vector, test: ResidualTest) -> Iterate:
         if not system.stiffness.is_direct:  # without a factor there is nothing cheap to reuse
@@ -63,7 +64,8 @@ class QuasiNewton:
         raise ConvergenceError(f"{MAX_FACTORISATIONS} new tangents did not bring convergence")
 
     def _load_continues(self, system: System, load: Load) -> bool:
-        if self._tangent is None or len(self._loads) < 2:
+        is_same_stage, self._stage = system.stage is self._stage, system.stage
+        if self._tangent is None or len(self._loads) < 2 or not is_same_stage:
             return False
         return extrapolation_factor(load - self._loads[1], self._loads[1] - self._loads[0], system.load_metric) > 0
 

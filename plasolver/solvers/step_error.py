@@ -1,13 +1,14 @@
 """The error of time integration: what a step gets wrong by returning to the yield surface once, at its end."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import torch
 
 from plasolver.materials.kernels.j2 import has_kernel
 from plasolver.materials.law import State
-from plasolver.mechanics.body import Body, Step
+from plasolver.mechanics.body import THERMAL_STRAIN, Body, Step
 from plasolver.mechanics.kernels.body import fastest_evaluate
 from plasolver.tensors import Nodal, mises
 
@@ -24,11 +25,14 @@ def stress_difference(body: Body, step: Step, better: Step) -> float:
     return float(((step.stress - better.stress).square().sum(0) / scale.square()).max().sqrt())
 
 
-def in_parts(evaluate: Callable[[Nodal, State], Step], before: Step, displacement: Nodal, parts: int) -> Step:
-    """The step from `before` to `displacement`, taken in equal parts along a straight path of strain."""
-    step = before
-    for part in range(1, parts + 1):
-        step = evaluate(torch.lerp(before.displacement, displacement, part / parts), step.state)
+def in_parts(evaluate: Callable[[Nodal, State], Step], before: Step, after: Step, parts: int) -> Step:
+    """The step from `before` to the displacement and temperature of `after`, in equal parts along a straight path."""
+    step, heat = before, after.state.get(THERMAL_STRAIN)
+    for fraction in np.arange(1, parts + 1) / parts:
+        state = step.state
+        if heat is not None:
+            state = state | {THERMAL_STRAIN: fraction * heat + (1 - fraction) * before.state.get(THERMAL_STRAIN, 0)}
+        step = evaluate(torch.lerp(before.displacement, after.displacement, fraction), state)
     return step
 
 
@@ -52,9 +56,12 @@ class StepErrorGauge:
             return
         self.found |= {name: RECORD * own for name, own in records.items()}
         body = self.body.map(lambda own: own[..., cells].contiguous())
-        state = {name: own[..., cells].contiguous() for name, own in before.state.items()}
-        start, evaluate = Step(before.displacement, before.force, before.stress, state), fastest_evaluate(body)
-        error = stress_difference(body, *(in_parts(evaluate, start, step.displacement, n) for n in (1, PARTS)))
+        start, end = (
+            replace(own, state={name: values[..., cells].contiguous() for name, values in own.state.items()})
+            for own in (before, step)
+        )
+        evaluate = fastest_evaluate(body)
+        error = stress_difference(body, *(in_parts(evaluate, start, end, parts) for parts in (1, PARTS)))
         if error > self.found["error"]:
             self.found |= {"error": error, "index": index}
 

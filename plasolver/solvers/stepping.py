@@ -45,8 +45,18 @@ class Stepper:
         last = Iterate(step.displacement.numpy().ravel(), step, rest.residual)
         return ConvergedHistory(done, last, self.system.loading.factors[done - 1], rest.displacement, no_load)
 
+    def change_supports(self, history: ConvergedHistory, steps_done: int) -> ConvergedHistory:
+        """If a stage begins after `steps_done` steps, enter it, at the load that leaves the body as it is."""
+        system, last = self.system, history.last
+        if not (system.begins_stage(steps_done) and system.loading.equations and system.stage):
+            return history
+        system.enter(system.loading.equations.after(system.stage, last.displacement, last.step.force.numpy()))
+        load = np.r_[history.load[:-1], 1.0]
+        return ConvergedHistory(history.steps_done, last, load, 0 * last.displacement, 0 * load)
+
     def advance(self, history: ConvergedHistory, load: Load) -> ConvergedHistory:
         """One step to `load`. Raises `ConvergenceError` if it has no equilibrium."""
+        self.largest_force = max(self.largest_force, self.system.thermal_force(load))
         test = ResidualTest(self.system, self.tolerance, self.largest_force)
         with np.errstate(all="ignore"), blas_threads(1):
             last = _solve_step(self.system, self.iteration, self.guess, history, load, test)
@@ -66,7 +76,7 @@ def load_steps(
     stepper = Stepper(system, iteration, guess, tolerance)
     history = stepper.start(restart)
     for load in system.loading.factors[history.steps_done :]:
-        history = stepper.advance(history, load)
+        history = stepper.advance(stepper.change_supports(history, history.steps_done), load)
         yield history.last.step
 
 
@@ -78,7 +88,7 @@ def _solve_step(
         displacement = system.impose(attempt(system, history, load), load)
         if np.isfinite(displacement).all():
             with suppress(ConvergenceError):
-                return iteration(system, history.last.step.state, load, displacement, test)
+                return iteration(system, system.heated(history.last.step.state, load), load, displacement, test)
     return _cut_back(system, iteration, history, load, test)
 
 
@@ -92,7 +102,7 @@ def _cut_back(
         between = load - (1 - done - part) * increment
         guess = system.impose(iterate.displacement + part * increment @ system.elastic_response, between)
         try:
-            iterate = iteration(system, history.last.step.state, between, guess, test)
+            iterate = iteration(system, system.heated(history.last.step.state, between), between, guess, test)
             done, part = done + part, 2 * part
         except ConvergenceError as error:
             part /= 2

@@ -9,12 +9,15 @@ from functools import cached_property
 import numpy as np
 import torch
 from jaxtyping import Float
+from scipy.sparse import block_diag, csr_array, eye_array
 
 from plasolver.materials.law import State
-from plasolver.mechanics.body import Step
+from plasolver.mechanics.body import THERMAL_STRAIN, Step
 from plasolver.mechanics.kernels.body import fastest_evaluate
 from plasolver.mechanics.problem import Problem, loading_for
+from plasolver.mechanics.stages import Stage
 from plasolver.solvers.linear.stiffness import Factor, Stiffness, Vector
+from plasolver.tensors import add_spherical
 
 Load = Float[np.ndarray, " pattern"]
 # Without hardening the tangent can be singular, so it keeps this fraction of the shear stiffness.
@@ -51,14 +54,21 @@ class WorkCounts:
 
 
 class System:
+    """A vector holds the unknowns of the nodes, and then those of any incompatible modes.
+
+    `fixed` are the unknowns that supports prescribe, or that constraints make dependent. Where supports come and go,
+    the system is that of the current `stage`.
+    """
+
     def __init__(self, problem: Problem) -> None:
         self.body, self.loading, self.work = problem.body, problem.loading, WorkCounts()
-        self.points = problem.mesh.points
-        self.fixed = np.flatnonzero(self.loading.fixed)
-        self.evaluate = fastest_evaluate(self.body)
-        self._prescribed = self.loading.displacement.reshape(len(self.loading.patterns), -1)[:, self.fixed]
-        self._forces = self.loading.force.reshape(len(self.loading.patterns), -1)
-        self._is_forced = self._forces.any()
+        self.points, self.size = problem.mesh.points, problem.body.basis.nodes * problem.mesh.dim
+        self.evaluate, self._steps_per_row = fastest_evaluate(self.body), problem.steps_per_row
+        self.stage: Stage | None = None
+        self._T: csr_array | None = None
+        self._set_loads(self.loading.fixed, self.loading.displacement, self.loading.force)
+        if self.loading.equations:
+            self.enter(self.loading.equations.initial)
 
     def for_history_of(self, problem: Problem) -> "System":
         """The system of another problem of the same part. It shares the set-up that has been made so far."""
@@ -67,21 +77,52 @@ class System:
         vars(problem).setdefault("body", self.body)
         return system
 
+    def enter(self, stage: Stage) -> None:
+        """Take on the supports and loads of `stage`, and forget what was factorised for others."""
+        assert self.loading.equations
+        own, nodal = self.loading.equations.elimination(stage.start), self.points.size
+        # A load on a reference point acts on the nodes that its motion follows from.
+        forces = stage.forces[:, :nodal] + stage.forces[:, nodal:] @ own.T[nodal:, :nodal]
+        self._set_loads(own.dependent[:nodal], stage.values @ own.G[:nodal].T, forces)
+        self.stage, self._T = stage, csr_array(block_diag([own.T[:nodal, :nodal], eye_array(self.size - nodal)]))
+        for name in ("stiffness", "elastic_factor", "elastic_response", "load_metric"):
+            vars(self).pop(name, None)
+
+    def begins_stage(self, steps_done: int) -> bool:
+        table = self.loading.equations
+        return bool(table and self.stage and steps_done == table.spans[self.stage.start].stop * self._steps_per_row)
+
     def at_rest(self) -> Iterate:
-        return Iterate(np.zeros(self.loading.fixed.size), self.body.at_rest(), np.zeros(self.loading.fixed.size))
+        return Iterate(np.zeros(self.size), self.body.at_rest(), np.zeros(self.size))
 
     def impose(self, displacement: Vector, load: Load) -> Vector:
-        """`displacement`, with the prescribed values of `load` in place."""
+        """`displacement`, with the prescribed values of `load` in place, and the constraints met."""
         imposed = np.array(displacement, dtype=float).ravel()
-        imposed[self.fixed] = load @ self._prescribed
+        if self._T is None:
+            imposed[self.fixed] = 0
+        else:
+            imposed = self._T @ imposed
+        imposed[self.fixed] += load @ self._prescribed
         return imposed
 
     def residual(self, internal_force: Vector, load: Load) -> Vector:
+        """The out-of-balance force on the independent unknowns. It is zero on the others."""
         residual = (
             internal_force - np.einsum("c,cu->u", load, self._forces) if self._is_forced else internal_force.copy()
         )
+        if self._T is not None:
+            return residual @ self._T
         residual[self.fixed] = 0
         return residual
+
+    def heated(self, state: State, load: Load) -> State:
+        """`state`, with the thermal strain of `load` if there is any."""
+        terms = [load[pattern] * strain for pattern, strain in self.loading.thermal_strain.items()]
+        return state | {THERMAL_STRAIN: torch.from_numpy(np.sum(terms, axis=0))} if terms else state
+
+    def thermal_force(self, load: Load) -> float:
+        """The size of the force that would prevent the expansion. A body that expands freely has no other scale."""
+        return norm(np.einsum("c,cu->u", load, self._thermal_forces)) if self.loading.thermal_strain else 0.0
 
     def equation(self, state: State, load: Load) -> Callable[[Vector], Iterate]:
         """The equilibrium of the step from `state` to `load`, as a function of the displacement."""
@@ -94,7 +135,8 @@ class System:
 
     @cached_property
     def stiffness(self) -> Stiffness:
-        return Stiffness(self.body.basis, self.loading.fixed, self.points)
+        fixed = np.isin(np.arange(self.size), self.fixed).reshape(-1, self.body.basis.dim)
+        return Stiffness(self.body.basis, fixed, self.points, self._T)
 
     def tangent_factor(self, displacement: Vector, state: State) -> Factor:
         tangent = self.body.tangent(self._nodal(displacement), state)
@@ -116,15 +158,17 @@ class System:
 
     def back_substitute(self, factor: Factor, force: Vector, accuracy: float = 1e-11) -> Vector:
         self.work.back_substitutions += 1
-        return factor.solve(force, accuracy)
+        solution = factor.solve(force, accuracy)
+        return solution if self._T is None else self._T @ solution
 
     @cached_property
     def elastic_response(self) -> Float[np.ndarray, "pattern unknown"]:
         """The displacement of the elastic body under a unit of each load pattern."""
-        responses = self.loading.displacement.reshape(self._forces.shape).copy()
-        for displacement, unit in zip(responses, np.eye(len(responses)), strict=True):
-            residual = self.residual(self.body.elastic_force(self._nodal(displacement)).numpy().ravel(), unit)
-            displacement -= self.solve_elastic(residual)
+        responses = np.zeros_like(self._forces)
+        responses[:, self.fixed] = self._prescribed
+        for displacement, unit, thermal in zip(responses, np.eye(len(responses)), self._thermal_forces, strict=True):
+            force = self.body.elastic_force(self._nodal(displacement)).numpy().ravel() - thermal
+            displacement -= self.solve_elastic(self.residual(force, unit))
         return responses
 
     @cached_property
@@ -136,6 +180,20 @@ class System:
     def force_noise(self) -> Vector:
         """The force at each unknown that is caused by the round-off of a unit displacement."""
         return np.finfo(float).eps * self.body.stiffness_diagonal().repeat_interleave(self.body.basis.dim).numpy()
+
+    @cached_property
+    def _thermal_forces(self) -> Float[np.ndarray, "pattern unknown"]:
+        forces, body = np.zeros(self._forces.shape), self.body
+        for pattern, strain in self.loading.thermal_strain.items():
+            expansion = add_spherical(body.at_rest().stress, torch.from_numpy(strain))
+            forces[pattern] = body.basis.internal_force(body.elastic_stress(expansion)).numpy().ravel()
+        return forces
+
+    def _set_loads(self, fixed: np.ndarray, displacements: np.ndarray, forces: np.ndarray) -> None:
+        self.fixed, patterns = np.flatnonzero(fixed), len(self.loading.patterns)
+        self._prescribed = displacements.reshape(patterns, -1)[:, self.fixed]
+        self._forces = np.pad(forces.reshape(patterns, -1), ((0, 0), (0, self.size - self.points.size)))
+        self._is_forced = self._forces.any()
 
     def _nodal(self, displacement: Vector) -> torch.Tensor:
         return torch.from_numpy(displacement).view(-1, self.body.basis.dim)

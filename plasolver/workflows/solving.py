@@ -14,7 +14,7 @@ import torch
 from plasolver.devices import find_device
 from plasolver.errors import ConvergenceError, InputError, InputWarning, choose
 from plasolver.mechanics.problem import Problem
-from plasolver.mechanics.solution import Collector, Solution, with_fields
+from plasolver.mechanics.solution import Collector, Solution, can_replay, with_fields
 from plasolver.methods import METHODS
 from plasolver.methods.finite_elements import SOLVERS
 from plasolver.methods.method import Method
@@ -121,7 +121,7 @@ def issue(messages: Sequence[str]) -> None:
 def _in_memory(run: Run, progress: bool) -> tuple[Solution, ConvergenceError | None]:
     """If every step is kept, the derived fields can be recovered later, so they take no memory until they are read."""
     problem = run.problem
-    collector = Collector(problem, -(-problem.rows // run.every), derived=run.every != 1 or problem.substeps != 1)
+    collector = Collector(problem, -(-problem.rows // run.every), derived=run.every != 1 or not can_replay(problem))
     deque(run.rows(collector, progress), maxlen=0)
     run.keep_last(collector)
     solution = with_fields(run.record(), collector.arrays())

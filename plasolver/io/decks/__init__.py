@@ -14,11 +14,10 @@ from plasolver.io.decks.steps import steps_of
 from plasolver.io.decks.supports import supports_of
 from plasolver.io.decks.vocabulary import check_vocabulary
 from plasolver.io.meshes.abaqus.model import Model
-from plasolver.mechanics.conditions import Condition, Displacement
-from plasolver.mechanics.loading import LoadingBuilder
+from plasolver.mechanics.conditions import Condition
+from plasolver.mechanics.loading_builder import loading_of
 from plasolver.mechanics.problem import Problem
-from plasolver.mechanics.restraint import hold_against_rotation
-from plasolver.mechanics.selection import AXES, describe_node
+from plasolver.mechanics.restraint import supports_against_rigid_motion
 
 
 def read_deck(path: Path) -> Problem:
@@ -52,19 +51,14 @@ def read_deck(path: Path) -> Problem:
 
 
 def _held_against_rotation(problem: Problem) -> Problem:
-    """Abaqus solves a body that only its supports load, even if they leave it free to turn. Its stress is unique."""
-    if not all(isinstance(condition, Displacement) for condition in problem.boundary):
+    """Abaqus solves a body whose loads balance, even if its supports leave it free to move. Its stress is unique."""
+    holds = supports_against_rigid_motion(problem.mesh, loading_of(problem), problem.analysis == "axisymmetric")
+    if not holds:
         return problem
-    builder = LoadingBuilder(problem.mesh, problem.history, problem.thickness)
-    for index, condition in enumerate(problem.boundary):
-        builder.add(index, condition)
-    if (hold := hold_against_rotation(problem.mesh, builder.support_of >= 0)) is None:
-        return problem
-    node, axis = hold
-    message = (
-        f"the supports leave the body free to turn, so u{AXES[axis]} of {describe_node(problem.mesh, node)} is held"
-    )
     warnings.warn(
-        f"{message} too. That changes no stress, but displacements are up to a rotation.", InputWarning, stacklevel=2
+        "the supports leave the body free to turn or slide, so it is held. That changes no stress, but displacements "
+        "are up to a rigid motion.",
+        InputWarning,
+        stacklevel=2,
     )
-    return replace(problem, boundary=[*problem.boundary, Displacement([node], **{f"u{AXES[axis]}": 0.0})])
+    return replace(problem, boundary=[*problem.boundary, *holds])

@@ -58,15 +58,62 @@ def add_force(
 
 
 @compiled
+def add_hoop_strain(
+    cells: np.ndarray, hoop: np.ndarray, displacement: np.ndarray, first: int, strain: np.ndarray
+) -> None:
+    for a in range(len(hoop)):
+        for q in range(hoop.shape[1]):
+            for c in range(strain.shape[2]):
+                strain[2, q, c] += hoop[a, q, first + c] * displacement[cells[a, first + c], 0]
+
+
+@compiled
+def add_hoop_force(
+    cells: np.ndarray, hoop: np.ndarray, weights: np.ndarray, stress: np.ndarray, first: int, force: np.ndarray
+) -> None:
+    for a in range(len(hoop)):
+        for q in range(hoop.shape[1]):
+            for c in range(stress.shape[2]):
+                force[cells[a, first + c], 0] += hoop[a, q, first + c] * weights[q, first + c] * stress[2, q, c]
+
+
+@compiled
+def project_dilatation(
+    tensor: np.ndarray, weights: np.ndarray, bbar: np.ndarray, modes: np.ndarray, first: int
+) -> None:
+    """`Basis.projected` for the trace of `tensor`, in place. `modes` is empty where only the mean is kept."""
+    _, points, count = tensor.shape
+    own = slice(first, first + count)
+    marked = bbar[own]
+    if not marked.any():
+        return
+    work = np.zeros((2 * points + 2, count), tensor.dtype)
+    traces, kept, total, volume = work[:points], work[points : 2 * points], work[-2], work[-1]
+    for q in range(points):
+        weight = weights[q, own]
+        for c in range(count):
+            traces[q, c] = tensor[0, q, c] + tensor[1, q, c] + tensor[2, q, c]
+            total[c] += weight[c] * traces[q, c]
+            volume[c] += weight[c]
+    for q in range(points):
+        for c in range(count):
+            kept[q, c] = total[c] / volume[c]
+    for m in range(len(modes)):
+        total[:] = 0.0
+        for q in range(points):
+            weight, mode = weights[q, own], modes[m, q, own]
+            for c in range(count):
+                total[c] += weight[c] * mode[c] * traces[q, c]
+        for q in range(points):
+            mode = modes[m, q, own]
+            for c in range(count):
+                kept[q, c] += total[c] * mode[c]
+    for k in range(3):
+        for q in range(points):
+            for c in range(count):
+                tensor[k, q, c] += marked[c] * (kept[q, c] - traces[q, c]) / 3
+
+
+@compiled
 def average_dilatation(tensor: np.ndarray, weights: np.ndarray, bbar: np.ndarray, first: int) -> None:
-    for c in range(tensor.shape[2]):
-        if not bbar[first + c]:
-            continue
-        total, volume = 0.0, 0.0
-        for q in range(tensor.shape[1]):
-            total += weights[q, first + c] * (tensor[0, q, c] + tensor[1, q, c] + tensor[2, q, c])
-            volume += weights[q, first + c]
-        for q in range(tensor.shape[1]):
-            change = (total / volume - tensor[0, q, c] - tensor[1, q, c] - tensor[2, q, c]) / 3
-            for k in range(3):
-                tensor[k, q, c] += change
+    project_dilatation(tensor, weights, bbar, np.empty((0, 0, 0), weights.dtype), first)

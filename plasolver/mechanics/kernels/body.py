@@ -9,8 +9,16 @@ from plasolver.compiling import compiled
 from plasolver.materials.kernels.j2 import as_arrays, has_kernel, update
 from plasolver.materials.kernels.plane_stress import plane_stress_update
 from plasolver.materials.law import State
-from plasolver.mechanics.body import Body, Step
-from plasolver.mechanics.kernels.basis import BLOCK, add_force, average_dilatation, strain_of
+from plasolver.mechanics.basis import Basis
+from plasolver.mechanics.body import THERMAL_STRAIN, Body, Step
+from plasolver.mechanics.kernels.basis import (
+    BLOCK,
+    add_force,
+    add_hoop_force,
+    add_hoop_strain,
+    project_dilatation,
+    strain_of,
+)
 from plasolver.tensors import Nodal
 
 
@@ -28,18 +36,27 @@ def geometry_arrays(body: Body) -> tuple[np.ndarray, ...]:
     return tuple(tensor.numpy() for tensor in tensors)
 
 
+def optional_arrays(basis: Basis) -> tuple[np.ndarray, ...]:
+    """The hoop terms and the modes of dilatation. One that the basis lacks is empty, so that one kernel serves all."""
+    return tuple(
+        (basis.weights.new_empty(0, 0, 0) if own is None else own).numpy()
+        for own in (basis.hoop, basis.dilatation_modes)
+    )
+
+
 class CompiledBody:
     """Called like `body.evaluate`. It computes in the body's own precision."""
 
     def __init__(self, body: Body) -> None:
-        self._constants = (geometry_arrays(body), *as_arrays(body.material))
+        self._constants = (geometry_arrays(body) + optional_arrays(body.basis), *as_arrays(body.material))
 
     def __call__(self, displacement: Nodal, state: State) -> Step:
         before = (state["plastic_strain"].numpy(), state["peeq"].numpy())
         nodal = displacement.detach().contiguous().numpy()
         force, stress, after = np.zeros_like(nodal), np.empty_like(before[0]), tuple(map(np.empty_like, before))
-        _evaluate(*self._constants, nodal, before, after, stress, force)
-        state = {"plastic_strain": torch.from_numpy(after[0]), "peeq": torch.from_numpy(after[1])}
+        thermal = state[THERMAL_STRAIN].numpy() if THERMAL_STRAIN in state else np.empty((0, 0), nodal.dtype)
+        _evaluate(*self._constants, nodal, thermal, before, after, stress, force)
+        state = state | {"plastic_strain": torch.from_numpy(after[0]), "peeq": torch.from_numpy(after[1])}
         return Step(displacement, torch.from_numpy(force), torch.from_numpy(stress), state)
 
 
@@ -49,23 +66,30 @@ def _evaluate(
     moduli: tuple,
     curves: tuple,
     displacement: np.ndarray,
+    thermal: np.ndarray,
     before: tuple,
     after: tuple,
     stress: np.ndarray,
     force: np.ndarray,
 ) -> None:
     """Fill the state `after` and `stress`, and add to `force`."""
-    cells, gradients, weights, bbar, plane_stress = geometry
+    cells, gradients, weights, bbar, plane_stress, hoop, modes = geometry
     _, _, points, count = gradients.shape
     for first in range(0, count, BLOCK):
         last = min(first + BLOCK, count)
         tensor, marked = strain_of(cells, gradients, displacement, first, last), plane_stress[first:last]
         has_plane_stress = marked.any()
-        average_dilatation(tensor, weights, bbar, first)
+        add_hoop_strain(cells, hoop, displacement, first, tensor)
+        project_dilatation(tensor, weights, bbar, modes, first)
+        for q in range(len(thermal)):
+            for k in range(3):
+                for c in range(last - first):
+                    tensor[k, q, c] -= thermal[q, first + c]
         for q in range(points):
             if has_plane_stress:
                 plane_stress_update(tensor, moduli, curves, before, after, stress, q, first, marked)
             else:
                 update(tensor, moduli, curves, before, after, stress, q, first)
-        average_dilatation(tensor, weights, bbar, first)
+        project_dilatation(tensor, weights, bbar, modes, first)
         add_force(cells, gradients, weights, tensor, first, force)
+        add_hoop_force(cells, hoop, weights, tensor, first, force)

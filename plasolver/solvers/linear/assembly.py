@@ -3,14 +3,12 @@
 import numpy as np
 
 from plasolver.compiling import compiled
-from plasolver.mechanics.kernels.basis import component_of
+from plasolver.mechanics.kernels.basis import component_of, project_dilatation
 
 
 @compiled
 def assemble(
-    gradients: np.ndarray,
-    weights: np.ndarray,
-    bbar: np.ndarray,
+    geometry: tuple,
     tangent: np.ndarray,
     unknowns: np.ndarray,
     starts: np.ndarray,
@@ -21,7 +19,7 @@ def assemble(
     count, size = unknowns.shape
     for first in range(0, count, 64):
         last = min(first + 64, count)
-        local = _cell_matrices(_strain_matrices(gradients, weights, bbar, first, last), weights, tangent, first)
+        local = _cell_matrices(_strain_matrices(geometry, first, last), geometry[1], tangent, first)
         for cell in range(first, last):
             for n in range(size):
                 column = unknowns[cell, n]
@@ -34,30 +32,28 @@ def assemble(
 
 
 @compiled
-def _strain_matrices(gradients: np.ndarray, weights: np.ndarray, bbar: np.ndarray, first: int, last: int) -> np.ndarray:
-    """B, with axes point, component, unknown, cell."""
+def _strain_matrices(geometry: tuple, first: int, last: int) -> np.ndarray:
+    """B, with axes unknown, component, point, cell."""
+    gradients, weights, bbar, hoop, modes = geometry
     cell_nodes, dim, points, _ = gradients.shape
-    B = np.zeros((points, 2 * dim, cell_nodes * dim, last - first))
+    B = np.zeros((cell_nodes * dim, 2 * dim, points, last - first))
     for n in range(cell_nodes * dim):
         a, i = divmod(n, dim)
-        for c in range(last - first):
-            total, volume = 0.0, 0.0
-            for q in range(points):
-                total += weights[q, first + c] * gradients[a, i, q, first + c]
-                volume += weights[q, first + c]
-            for q in range(points):
-                for j in range(dim):
-                    k, factor = component_of(i, j)
-                    B[q, k, n, c] = factor * gradients[a, j, q, first + c]
-                for k in range(3 if bbar[first + c] else 0):
-                    B[q, k, n, c] += (total / volume - gradients[a, i, q, first + c]) / 3
+        for q in range(points):
+            for j in range(dim):
+                k, factor = component_of(i, j)
+                for c in range(last - first):
+                    B[n, k, q, c] = factor * gradients[a, j, q, first + c]
+            for c in range(last - first if len(hoop) and i == 0 else 0):
+                B[n, 2, q, c] = hoop[a, q, first + c]
+        project_dilatation(B[n], weights, bbar, modes, first)
     return B
 
 
 @compiled
 def _cell_matrices(B: np.ndarray, weights: np.ndarray, tangent: np.ndarray, first: int) -> np.ndarray:
     """The lower triangles of B^T D B, with axes unknown, unknown, cell."""
-    points, components, size, count = B.shape
+    size, components, points, count = B.shape
     local, stress = np.zeros((size, size, count)), np.empty(count)
     for q in range(points):
         weight = weights[q, first : first + count]
@@ -67,8 +63,8 @@ def _cell_matrices(B: np.ndarray, weights: np.ndarray, tangent: np.ndarray, firs
                 for other in range(components):
                     modulus = tangent[k, other, q, first : first + count]
                     for c in range(count):
-                        stress[c] += modulus[c] * B[q, other, n, c] * weight[c]
+                        stress[c] += modulus[c] * B[n, other, q, c] * weight[c]
                 for m in range(n, size):
                     for c in range(count):
-                        local[m, n, c] += B[q, k, m, c] * stress[c]
+                        local[m, n, c] += B[m, k, q, c] * stress[c]
     return local

@@ -53,7 +53,7 @@ class Structure:
             boundaries.astype(np.uint32),
             np.r_[0, np.cumsum(own * (own + boundary))],
         )
-        self.has_children, self.pattern, self.entries = fronts.has_children, pattern, int(self.layout[3][-1])
+        self.children, self.pattern, self.entries = fronts.children, pattern, int(self.layout[3][-1])
         self.operations = float(own @ (own**2 / 1.5 + 2.0 * own * boundary + boundary**2))
 
     @cached_property
@@ -71,7 +71,7 @@ class Cholesky:
         self._structure, self._panels = structure, np.zeros(structure.entries + 1)
         self._panels[structure.slots] = lower.data
         with blas_threads(torch.get_num_threads() if structure.operations > MIN_THREADED_OPERATIONS else 1):
-            pivots = _factorise(structure.layout, structure.has_children, self._panels)
+            pivots = _factorise(structure.layout, structure.children, self._panels)
         self.smallest_pivot = float((pivots / lower.data[lower.indptr[structure.order]]).min(initial=1))
 
     @cached_property
@@ -110,15 +110,15 @@ def _slots(layout: tuple, places: np.ndarray, columns: np.ndarray, rows: np.ndar
 
 
 @compiled
-def _factorise(layout: tuple, has_children: np.ndarray, panels: np.ndarray) -> np.ndarray:
+def _factorise(layout: tuple, child_counts: np.ndarray, panels: np.ndarray) -> np.ndarray:
     """Factorise in place, and return the pivots. Each front pushes its update matrix on a stack, for its parent."""
     firsts, starts, boundaries, offsets = layout
     pivots, row_of, failed = np.zeros(firsts[-1]), np.empty(firsts[-1], np.uint64), np.zeros(1, np.int32)
     stack = [(boundaries[:0], pivots[:0])]
-    for front in range(len(has_children)):
+    for front in range(len(child_counts)):
         first, boundary = firsts[front], boundaries[starts[front] : starts[front + 1]]
         own, rest, panel = firsts[front + 1] - first, len(boundary), panels[offsets[front] : offsets[front + 1]]
-        size, children = own + rest, [stack.pop() for _ in range(2 * has_children[front])]
+        size, children = own + rest, [stack.pop() for _ in range(child_counts[front])]
         for row in range(size):
             row_of[first + row if row < own else boundary[row - own]] = row
         for child in children:

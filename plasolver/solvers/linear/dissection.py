@@ -19,7 +19,7 @@ SLACK = 0.15
 
 
 class Fronts(NamedTuple):
-    """The fronts in the order of elimination. A front that `has_children` comes after its two children.
+    """The fronts in the order of elimination. Each comes after its children, which `children` counts.
 
     Front `f` eliminates the nodes `order[firsts[f]:firsts[f + 1]]`. Its boundary is `boundaries[starts[f]:starts[f +
     1]]`, as increasing positions in `order`.
@@ -29,19 +29,19 @@ class Fronts(NamedTuple):
     firsts: Int[np.ndarray, " front"]
     boundaries: Int[np.ndarray, " entry"]
     starts: Int[np.ndarray, " front"]
-    has_children: np.ndarray
+    children: Int[np.ndarray, " front"]
 
 
-def dissect(cells: Int[np.ndarray, "cell cell_node"], points: Float[np.ndarray, "node dim"]) -> Fronts:
-    dim = points.shape[1]
+def dissect(cells: Int[np.ndarray, "cell cell_node"], centres: Float[np.ndarray, "cell dim"], nodes: int) -> Fronts:
+    dim = centres.shape[1]
     directions = np.array([direction for direction in product((0, 1, -1), repeat=dim) if direction > (0,) * dim])
-    heights = directions @ points[cells].mean(1).T
+    heights = directions @ centres.T
     order, firsts, boundaries, starts, has_children = _dissect(
-        np.ascontiguousarray(cells), np.argsort(heights, axis=1, kind="stable"), len(points)
+        np.ascontiguousarray(cells), np.argsort(heights, axis=1, kind="stable"), nodes
     )
     boundaries = np.argsort(order)[boundaries]
-    owners = np.repeat(np.arange(len(has_children)), np.diff(starts)) * len(points)
-    return Fronts(order, firsts, np.sort(owners + boundaries) - owners, starts, has_children)
+    owners = np.repeat(np.arange(len(has_children)), np.diff(starts)) * nodes
+    return Fronts(order, firsts, np.sort(owners + boundaries) - owners, starts, 2 * has_children)
 
 
 @compiled

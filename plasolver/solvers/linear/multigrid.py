@@ -21,6 +21,7 @@ class Multigrid:
         import pyamg
 
         dim, motions = points.shape[1], rigid_motions(points).reshape(points.size, -1)
+        motions = np.pad(motions, ((0, len(fixed) - len(motions)), (0, 0)))  # incompatible modes do not move with them
         matrix = (lower + tril(lower, -1).T).tobsr((dim, dim))
         # Local weighting needs no estimate of the spectral radius, which would start from a random vector.
         self._hierarchy = pyamg.smoothed_aggregation_solver(

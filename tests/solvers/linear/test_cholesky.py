@@ -47,7 +47,7 @@ def test_it_solves_for_any_connectivity_with_any_supports(seed, dim, nodes, coun
         root = random.normal(size=(len(unknowns), 4))
         matrix[np.ix_(unknowns, unknowns)] += root @ root.T
     lower, force = csc_array(np.tril(matrix)), random.normal(size=len(matrix))
-    structure = Structure(dissect(cells, random.integers(4, size=(nodes, dim)) * 1.0), free, lower)
+    structure = Structure(dissect(cells, random.integers(4, size=(len(cells), dim)) * 1.0, nodes), free, lower)
     np.testing.assert_allclose(Cholesky(structure, lower).solve(force), np.linalg.solve(matrix, force), atol=1e-11)
 
 
@@ -74,7 +74,7 @@ def test_a_matrix_that_is_not_positive_definite_has_no_positive_smallest_pivot(e
 def test_the_fill_on_a_square_is_within_georges_bound():
     """For n by n cells with one unknown at a node, George (1973) counts under 7.75 n^2 log2 n entries."""
     mesh = grid(count=64)
-    fronts = dissect(mesh.cells, mesh.points)
+    fronts = dissect(mesh.cells, mesh.points[mesh.cells].mean(1), len(mesh.points))
     own, rim = np.diff(fronts.firsts), np.diff(fronts.starts)
     assert sorted(fronts.order) == list(range(len(mesh.points)))
     assert (own * (own - 1) / 2 + own * rim).sum() < 7.75 * 64**2 * 6
