@@ -1,11 +1,14 @@
-"""Reference elements. Nodes are in the order of VTK and Abaqus; faces are in Abaqus's order and face outwards."""
+"""Reference elements. Nodes and faces are in Abaqus's order, and faces face outwards.
 
-from dataclasses import dataclass
+VTK's order of nodes is the same, except that it winds a wedge6 the other way.
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 Rule = tuple[Float[np.ndarray, "point dim"], Float[np.ndarray, " point"]]
 
@@ -35,6 +38,12 @@ class Element:
         """The node order that turns a cell inside out: the reflection that swaps the first two axes."""
         image = self.nodes[:, [1, 0, *range(2, self.dim)]]
         return [int(np.abs(self.nodes - node).sum(1).argmin()) for node in image]
+
+    @cached_property
+    def face_table(self) -> Int[np.ndarray, "face face_node"]:
+        """`faces` as an array. The triangles of a wedge end in -1."""
+        width = max(map(len, self.faces))
+        return np.array([face + (-1,) * (width - len(face)) for face in self.faces])
 
     @cached_property
     def _coefficients(self) -> Float[np.ndarray, "cell_node cell_node"]:
@@ -101,6 +110,15 @@ def _quadratic(name: str, vtk_type: int, base: Element, edges: tuple[tuple[int, 
     )
 
 
+def _as_wedge(element: Element, degree: int) -> Element:
+    """`element` with the space and the rule of a triangle times a line: 2 or 9 points, as in Abaqus and CalculiX."""
+    powers = [(*own, z) for own in _powers(2, degree, True) for z in range(degree + 1) if own.sum() + z <= degree + 1]
+    (across, areas), (along, lengths) = _simplex_rule(degree, 2), _gauss(degree + 1, 1)
+    points = np.array([[*own, *z] for z in along for own in across])
+    rule = points, np.outer(lengths, areas).ravel()
+    return replace(element, exponents=np.array(powers), rule=rule, reduced_rule=None)
+
+
 _SQUARE = [(-1, -1), (1, -1), (1, 1), (-1, 1)]
 LINE2 = _linear("line2", 3, [(-1,), (1,)], ())
 TRI3 = _linear("tri3", 5, [(0, 0), (1, 0), (0, 1)], ((0, 1), (1, 2), (2, 0)))
@@ -119,6 +137,16 @@ TET10 = _quadratic("tet10", 24, TET4, (*TRI3.faces, (0, 3), (1, 3), (2, 3)))
 HEX20 = _quadratic(
     "hex20", 25, HEX8, (*QUAD4.faces, *((a + 4, b + 4) for a, b in QUAD4.faces), *((a, a + 4) for a in range(4)))
 )
+_PRISM = _linear(
+    "wedge6",
+    13,
+    [(x, y, z) for z in (-1, 1) for x, y in TRI3.nodes],
+    ((0, 2, 1), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)),
+)
+WEDGE6 = _as_wedge(_PRISM, 1)
+WEDGE15 = _as_wedge(_quadratic("wedge15", 26, WEDGE6, (*TRI3.faces, (3, 4), (4, 5), (5, 3), (0, 3), (1, 4), (2, 5))), 2)
 
 # The dimension and the number of nodes identify an element, so a mesh stores no cell types.
-ELEMENTS = {(e.dim, e.size): e for e in (LINE2, LINE3, TRI3, TRI6, QUAD4, QUAD8, TET4, TET10, HEX8, HEX20)}
+ELEMENTS = {
+    (e.dim, e.size): e for e in (LINE2, LINE3, TRI3, TRI6, QUAD4, QUAD8, TET4, TET10, HEX8, HEX20, WEDGE6, WEDGE15)
+}

@@ -15,12 +15,13 @@ from plasolver.mechanics.elements import ELEMENTS, Element
 class Mesh:
     """Nodes and solid cells, with named sets and fields. Indices start at 0.
 
-    The dimension and the number of nodes identify a cell's type: tri3, tri6, quad4, quad8, tet4, tet10, hex8 or hex20.
+    The dimension and the number of nodes identify a cell's type: tri3, tri6, quad4, quad8, tet4, tet10, hex8, hex20,
+    wedge6 or wedge15.
 
     Attributes:
         points: The coordinates of the nodes, shape (node, 2) or (node, 3), in units of length.
-        cells: The nodes of each cell in VTK's order, shape (cell, nodes per cell). Where cell types are mixed, short
-            rows end in -1.
+        cells: The nodes of each cell in the order of Abaqus or VTK, shape (cell, nodes per cell). Where cell types are
+            mixed, short rows end in -1.
         node_sets: Node indices by name, each of shape (n,).
         cell_sets: Cell indices by name, each of shape (n,).
         facet_sets: Facets by name, each of shape (n, 2). A facet is a cell's index and the index of one of its faces,
@@ -156,11 +157,11 @@ class Mesh:
             Shape (facet, nodes per facet), ordered so that the normal points out of the cell. Short rows end in -1.
         """
         elements = [ELEMENTS[self.dim, size] for size in np.unique(self.sizes)]
-        nodes = np.full((len(facets), max(len(element.faces[0]) for element in elements)), -1)
+        nodes = np.full((len(facets), max(element.face_table.shape[1] for element in elements)), -1)
         for element in elements:
             rows = np.flatnonzero(self.sizes[facets[:, 0]] == element.size)
-            faces = np.array(element.faces)[facets[rows, 1]]
-            nodes[rows, : faces.shape[1]] = self.cells[facets[rows, :1], faces]
+            faces = element.face_table[facets[rows, 1]]
+            nodes[rows, : faces.shape[1]] = np.where(faces >= 0, self.cells[facets[rows, :1], faces], -1)
         return nodes
 
     def facets(self) -> Int[np.ndarray, "facet 2"]:
