@@ -40,9 +40,11 @@ def _tree(starts: np.ndarray, neighbours: np.ndarray) -> tuple[np.ndarray, np.nd
     nodes = len(starts) - 1
     parent, below, visited = np.full(nodes, -1), np.zeros(nodes, np.int64), np.arange(nodes)
     for row in range(nodes):
-        for node in neighbours[starts[row] : starts[row + 1]]:
+        for entry in range(starts[row], starts[row + 1]):
+            node = neighbours[entry]
             while node < row and visited[node] != row:
-                below[node], visited[node] = below[node] + 1, row
+                below[node] += 1
+                visited[node] = row
                 if parent[node] < 0:
                     parent[node] = row
                 node = parent[node]
@@ -55,7 +57,8 @@ def _supernodes(parent: np.ndarray, below: np.ndarray) -> tuple[np.ndarray, np.n
     nodes = len(parent)
     own, zeros, top = np.ones(nodes, np.int64), np.zeros(nodes, np.int64), np.arange(nodes)
     for node in range(nodes):
-        if (above := parent[node]) >= 0:
+        above = parent[node]
+        if above >= 0:
             width, added = own[node] + own[above], own[node] * (own[above] + below[above] - below[node])
             total = zeros[node] + zeros[above] + added
             if not added or width <= SMALL_FRONT or total <= MAX_ZEROS * width * (width / 2 + below[above]):
@@ -72,10 +75,12 @@ def _supernodes(parent: np.ndarray, below: np.ndarray) -> tuple[np.ndarray, np.n
             top[node] = top[top[node]]
         else:
             if parent[node] < 0:
-                end, roots_end = roots_end, roots_end - subtree[node]
+                end = roots_end
+                roots_end -= subtree[node]
             else:
                 front = top[parent[node]]
-                end, free_end[front] = free_end[front], free_end[front] - subtree[node]
+                end = free_end[front]
+                free_end[front] -= subtree[node]
                 children[front] += 1
             next_own[node], free_end[node] = end, end - own[node]
         next_own[top[node]] -= 1
