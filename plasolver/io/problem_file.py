@@ -131,12 +131,23 @@ def _material(value: Any, place: str, folder: Path) -> Material:
     readers: dict[str, entries.Reader] = dict.fromkeys((*PARAMETERS, "expansion"), entries.number_or_name)
     options = {key: entries.number for keys in CURVE_KEYS.values() for key in keys}
     readers |= {"hardening": lambda curve: _curve(curve, folder), **options}
-    readers |= {"where": read_where, "law": lambda law: make_stated(Law, _typed(law))}
+    readers |= {"where": read_where, "backstress": _backstress, "law": lambda law: make_stated(Law, _typed(law))}
     with located(place):
         stated = entries.mapping(value, readers, required=("E", "nu"))
         given = {key: stated.pop(key) for key in options if key in stated}
         hardening = _hardening(stated.pop("hardening", "linear"), given)
         return Material(**stated, hardening=hardening)
+
+
+def _backstress(value: Any) -> tuple[tuple[float | str, float | str], ...]:
+    if not isinstance(value, list) or not all(isinstance(term, dict) for term in value):
+        raise entries.wrong_type(value, "a list of terms, such as `[{C: 17430, gamma: 157}]`")
+    pairs = []
+    for number, term in enumerate(value, 1):
+        with located(f"term {number}"):
+            stated = entries.mapping(term, dict.fromkeys(("C", "gamma"), entries.number_or_name), ("C", "gamma"))
+            pairs.append((stated["C"], stated["gamma"]))
+    return tuple(pairs)
 
 
 def _typed(value: Any) -> Any:
@@ -182,8 +193,9 @@ def _resolve_names(stated: dict[str, Any]) -> None:
                 items.append(named_values.resolved(item, columns, mesh.node_fields))
         stated[key] = items if is_list else items[0]
     for index, material in enumerate(materials if isinstance(materials, list) else [materials]):
-        for key in (*PARAMETERS, "expansion"):
-            value = getattr(material, key)
-            if isinstance(value, str) and not match_name(value, {**mesh.node_fields, **mesh.cell_fields}):
-                with located(f"material[{index}]" if isinstance(materials, list) else "material"), located(key):
-                    entries.refuse_unit(value)
+        with located(f"material[{index}]" if isinstance(materials, list) else "material"):
+            values = {key: getattr(material, key) for key in (*PARAMETERS, "expansion")}
+            for key, value in (values | material.backstress_parameters()).items():
+                if isinstance(value, str) and not match_name(value, {**mesh.node_fields, **mesh.cell_fields}):
+                    with located(key):
+                        entries.refuse_unit(value)

@@ -27,7 +27,7 @@ SCHEMA: dict[str, tuple[type, str]] = {
         "temperature constraints reference_points",
     ),
     "Mesh": (Mesh, "points cells node_sets cell_sets facet_sets node_fields cell_fields cell_labels"),
-    "Material": (Material, "E nu yield_stress H C hardening where law expansion"),
+    "Material": (Material, "E nu yield_stress H C hardening where law expansion backstress"),
     "Displacement": (Displacement, "where ux uy uz normal direction rx ry rz rows hold release"),
     "Traction": (Traction, "where traction"),
     "Pressure": (Pressure, "where pressure"),
@@ -42,7 +42,7 @@ SCHEMA: dict[str, tuple[type, str]] = {
 }
 # A field that was added to a released format is left out at this value, so older problems keep their checksums.
 OMITTED: dict[str, dict[str, Any]] = {
-    "Material": {"law": J2(), "expansion": 0.0},
+    "Material": {"law": J2(), "expansion": 0.0, "backstress": ()},
     "Problem": {"probes": {}, "temperature": None, "constraints": (), "reference_points": {}},
     "Displacement": dict.fromkeys(["normal", "direction", "rx", "ry", "rz", "rows", "release"]) | {"hold": 0.0},
 }
@@ -87,6 +87,8 @@ def decode(description: Any, arrays: Arrays) -> Any:
 
 
 def _is_omitted(name: str, key: str, value: Any) -> bool:
+    if key == "backstress":
+        return len(value) == 0
     return key in OMITTED.get(name, {}) and not isinstance(value, np.ndarray) and value == OMITTED[name][key]
 
 

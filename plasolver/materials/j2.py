@@ -36,10 +36,10 @@ class J2(Law):
             return super().tangent(strain, state, properties)
         _, after, multiplier, relative, trial_mises = radial_return(strain, state, properties)
         transverse, normal = tangent_coefficients(multiplier, trial_mises, after["peeq"], properties)
-        identity = torch.eye(len(strain), dtype=strain.dtype, device=strain.device)[..., None, None]
-        projector, G, direction = deviator(identity), properties.shear, relative * (6**0.5 / trial_mises)
-        tangent = (2 * G * (transverse - normal) * direction)[:, None] * direction
-        return tangent.addcmul_(projector, 2 * G * (1 - transverse)).addcmul_(identity - projector, 3 * properties.bulk)
+        return return_tangent(relative * (6**0.5 / trial_mises), transverse, normal, properties)
+
+    def exact_tangent(self, strain: Tensors, state: State, properties: Properties) -> Tangent:
+        return (self.tangent if type(self) is J2 else super().exact_tangent)(strain, state, properties)
 
     def backstress(self, state: State, properties: Properties) -> Tensors:
         return (2 / 3) * properties.C * state["plastic_strain"]
@@ -70,12 +70,20 @@ def radial_return(strain: Tensors, state: State, properties: Properties) -> Retu
     relative = torch.addcmul(G * elastic, C, plastic, value=-1 / 3)
     trial_mises = 6**0.5 * tensor_norm(relative)
     overstress, stiffness = (trial_mises - properties.flow_stress(peeq)).clamp(min=0), torch.add(C, G, alpha=3)
-    multiplier = properties.by_curve(lambda curve: curve.flow(overstress, stiffness, properties.H, peeq))
+    multiplier = properties.flow(overstress, stiffness, peeq)
     flow = (multiplier / trial_mises) * relative  # a third of the increment of plastic strain
     pressure = per_component(1, 0, strain) * (properties.bulk * dilatation)
     stress = torch.addcmul(pressure, G, torch.sub(elastic, flow, alpha=3), value=2)
     after = {"plastic_strain": torch.add(plastic, flow, alpha=3), "peeq": peeq + multiplier}
     return Return(stress, after, multiplier, relative, trial_mises)
+
+
+def return_tangent(direction: Tensors, transverse: Scalars, normal: Scalars, properties: Properties) -> Tangent:
+    """The elastic stiffness, less the fractions of its shear part that are lost across and along `direction`."""
+    identity = torch.eye(len(direction), dtype=direction.dtype, device=direction.device)[..., None, None]
+    projector, G = deviator(identity), properties.shear
+    tangent = (2 * G * (transverse - normal) * direction)[:, None] * direction
+    return tangent.addcmul_(projector, 2 * G * (1 - transverse)).addcmul_(identity - projector, 3 * properties.bulk)
 
 
 def tangent_coefficients(

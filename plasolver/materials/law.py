@@ -52,7 +52,7 @@ class Law(ABC):
         """
 
     def tangent(self, strain: Tensors, state: State, properties: Properties) -> Tangent:
-        """The consistent tangent. By default it comes from automatic differentiation of `update`.
+        """The tangent that the solver factorises by Cholesky. By default it is the symmetric part of `exact_tangent`.
 
         Args:
             strain: As for `update`.
@@ -60,14 +60,26 @@ class Law(ABC):
             properties: As for `update`.
 
         Returns:
-            The derivative of stress with respect to strain, shape (component, component, point, cell). The solver
-            factorises by Cholesky, so the default returns the symmetric part.
+            A symmetric derivative of stress with respect to strain, shape (component, component, point, cell).
+        """
+        exact = self.exact_tangent(strain, state, properties)
+        return (exact + exact.transpose(0, 1)) / 2
+
+    def exact_tangent(self, strain: Tensors, state: State, properties: Properties) -> Tangent:
+        """The consistent tangent, symmetric or not. By default it comes from automatic differentiation of `update`.
+
+        Args:
+            strain: As for `update`.
+            state: As for `update`.
+            properties: As for `update`.
+
+        Returns:
+            The derivative of stress i with respect to strain j, shape (i, j, point, cell).
         """
         with torch.enable_grad():
             strain = strain.detach().requires_grad_()
             stress = self.update(strain, state, properties)[0]
-            rows = torch.stack([torch.autograd.grad(row.sum(), strain, retain_graph=True)[0] for row in stress])
-        return (rows + rows.transpose(0, 1)) / 2
+            return torch.stack([torch.autograd.grad(row.sum(), strain, retain_graph=True)[0] for row in stress])
 
     def backstress(self, state: State, properties: Properties) -> Tensors:
         """The centre of the yield surface.
@@ -130,6 +142,9 @@ class MaterialField(TensorGroup):
 
     def tangent(self, strain: Tensors, state: State) -> Tangent:
         return select([law.tangent(strain, state, self.properties) for law in self.laws], self.law_of)
+
+    def exact_tangent(self, strain: Tensors, state: State) -> Tangent:
+        return select([law.exact_tangent(strain, state, self.properties) for law in self.laws], self.law_of)
 
     def backstress(self, state: State) -> Tensors:
         return select([law.backstress(state, self.properties) for law in self.laws], self.law_of)

@@ -11,6 +11,7 @@ from torch import Tensor
 from plasolver.mechanics.body import Body, Step
 from plasolver.mechanics.kernels.body import fastest_evaluate
 from plasolver.mechanics.kernels.recovery import mises_of
+from plasolver.mechanics.material import material_laws
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.recovery import Recovered, Recovery
 from plasolver.tensors import Nodal, plain_components
@@ -38,7 +39,8 @@ STATE = "state/"
 
 def field_axes(problem: Problem, derived: bool = False) -> dict[str, dict[str, int]]:
     """For each field of a row, the names and sizes of its axes."""
-    mesh, extra = problem.mesh, {name: kind for own in problem.materials for name, kind in own.law.extra_state.items()}
+    mesh, laws = problem.mesh, material_laws(problem.materials)
+    extra = {name: kind for law in laws for name, kind in law.extra_state.items()}
     nodes, cells, components = {"node": len(mesh.points)}, {"cell": len(mesh.cells)}, {"component": 2 * mesh.dim}
     axes = {
         "nodal": nodes | {"dim": mesh.dim},

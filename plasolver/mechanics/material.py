@@ -1,6 +1,7 @@
 """A material as a user states it, and its values at the integration points."""
 
 import re
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
@@ -9,10 +10,11 @@ import torch
 from jaxtyping import Float, Int
 
 from plasolver.errors import InputError, located, suggest
+from plasolver.materials.chaboche import Chaboche
 from plasolver.materials.hardening import Hardening, Linear, Tabulated
 from plasolver.materials.j2 import J2
 from plasolver.materials.law import COMMON_STATE, Law, MaterialField
-from plasolver.materials.properties import Properties, join_choices
+from plasolver.materials.properties import BACKSTRESS, Properties, join_choices
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.selection import Where, match_name, select_cells
 
@@ -33,12 +35,15 @@ class Material:
         nu: Poisson's ratio, above -1 and below 0.5.
         yield_stress: The initial yield stress. Infinity makes the material elastic.
         H: The isotropic hardening modulus, in units of stress.
-        C: The kinematic hardening modulus, in units of stress. The backstress is 2/3 C times the plastic strain.
+        C: The linear kinematic hardening modulus, in units of stress. Its backstress is 2/3 C times the plastic strain.
         hardening: The isotropic hardening curve. A `Tabulated` one takes the place of `yield_stress` and `H`.
         where: The name of a cell set, or the indices of cells. By default the material has all cells.
         law: The constitutive law. The default is von Mises plasticity.
         expansion: The coefficient of thermal expansion, as a number or the name of a field. It is the strain for a unit
             of the problem's `temperature`.
+        backstress: Chaboche's nonlinear kinematic hardening, as a pair (C, gamma) for each Armstrong-Frederick back
+            stress: dq = 2/3 C d(plastic strain) - gamma q d(peeq). They add to that of the linear `C`. Each value is a
+            number or the name of a field.
     """
 
     E: float | str
@@ -50,6 +55,7 @@ class Material:
     where: Where | None = None
     law: Law = field(default_factory=J2)
     expansion: float | str = 0.0
+    backstress: Sequence[tuple[float | str, float | str]] = ()
 
     def parameters(self) -> dict[str, float | str]:
         """The five parameters by name, with those that a hardening table stands for filled in.
@@ -73,12 +79,36 @@ class Material:
             raise InputError("a hardening table takes the place of yield_stress and H. Remove those, or the table.")
         return values | {"yield_stress": self.hardening.table[0][1], "H": 1.0}
 
+    def backstress_parameters(self) -> dict[str, float | str]:
+        """C and gamma of each back stress in turn, under the names that messages give them.
+
+        Raises:
+            InputError: If `backstress` is not a list of pairs, or the law is not `J2`.
+        """
+        if not _is_list(self.backstress) or not all(_is_list(pair) and len(pair) == 2 for pair in self.backstress):
+            raise InputError(
+                f"backstress must be a list of (C, gamma) pairs, such as [(17430, 157)], not {self.backstress!r}."
+            )
+        if len(self.backstress) and type(self.law) is not J2:
+            raise InputError(f"backstress belongs to the default law, not to {type(self.law).__name__}. Remove one.")
+        return {
+            f"backstress: term {term}: {name}": value
+            for term, pair in enumerate(self.backstress, 1)
+            for name, value in zip(("C", "gamma"), pair, strict=True)
+        }
+
+
+def material_laws(materials: Sequence[Material]) -> list[Law]:
+    """The law that each material runs as. If any has a `backstress`, one Chaboche law serves for every `J2`."""
+    terms = max(len(material.backstress) for material in materials)
+    return [Chaboche(terms) if terms and type(material.law) is J2 else material.law for material in materials]
+
 
 def material_field(
     mesh: Mesh, materials: Sequence[Material], shapes: Float[np.ndarray, "cell_node point cell"]
 ) -> MaterialField:
     """Interpolate each parameter to the points by the shape functions, and only then form the moduli."""
-    values = {name: np.zeros(shapes.shape[1:]) for name in PARAMETERS}
+    values: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(shapes.shape[1:]))
     owner = np.full(len(mesh.cells), -1)
     for index, material in enumerate(materials):
         with located(f"material[{index}]" if len(materials) > 1 else "material"):
@@ -88,19 +118,21 @@ def material_field(
                     f"material[{owner[taken[0]]}] already has {mesh.name_cells(taken)}. Use sets that do not overlap."
                 )
             owner[cells] = index
-            for name, value in material.parameters().items():
+            for name, value in (material.parameters() | material.backstress_parameters()).items():
                 with located(name):
                     values[name][:, cells] = _checked(name, _at_points(mesh, value, shapes, cells))
     if (owner < 0).any():
         sets = [name for name, cells in mesh.cell_sets.items() if (owner[cells] < 0).any()]
         remedy = f"Add one for: {', '.join(sets)}." if sets else "Add one whose `where` covers the rest."
         raise InputError(f"material: none is given for {mesh.name_cells(owner < 0)}. {remedy}")
-    E, nu, yield_stress, H, C = (torch.from_numpy(values[name]) for name in PARAMETERS)
+    E, nu, yield_stress, H, C = (torch.from_numpy(values.pop(name)) for name in PARAMETERS)
+    pairs = [torch.from_numpy(own) for own in values.values()]
+    backstress = {name: torch.stack(pairs[at::2]) for at, name in enumerate(BACKSTRESS) if pairs}
     owners = torch.from_numpy(owner)
     curves = join_choices([([material.hardening for material in materials], owners)])
     bulk, shear, yield_stress = E / (3 - 6 * nu), E / (2 + 2 * nu), torch.minimum(yield_stress, NEVER_YIELDS * E)
-    laws = join_choices([([material.law for material in materials], owners)])
-    result = MaterialField(Properties(bulk, shear, yield_stress, H, C, *curves), *laws)
+    laws = join_choices([(material_laws(materials), owners)])
+    result = MaterialField(Properties(bulk, shear, yield_stress, H, C, *curves, **backstress), *laws)
     for name, kind in {item for law in result.laws for item in law.extra_state.items()}:
         if result.extra_state[name] != kind:
             raise InputError(f'material: "{name}" is a scalar in one law and a tensor in another. Rename one.')
@@ -124,14 +156,21 @@ def material_regions(mesh: Mesh, materials: Sequence[Material]) -> Int[np.ndarra
     """A label for each cell. Cells of one material share it, unless a cell field gives them different parameters."""
     regions = np.zeros(len(mesh.cells), dtype=int)
     for material in materials:
-        names = [match_name(own, mesh.cell_fields) for own in material.parameters().values() if isinstance(own, str)]
+        stated = material.parameters() | material.backstress_parameters()
+        names = [match_name(own, mesh.cell_fields) for own in stated.values() if isinstance(own, str)]
         cells, first = select_cells(mesh, material.where), regions.max() + 1
         fields = [np.ravel(mesh.cell_fields[name])[cells] for name in names if name]
         regions[cells] = first + (np.unique(fields, axis=1, return_inverse=True)[1].ravel() if fields else 0)
     return regions - 1
 
 
+def _is_list(value: object) -> bool:
+    return isinstance(value, list | tuple) or bool(getattr(value, "ndim", 0))
+
+
 def _check_law(law: Law) -> None:
+    if isinstance(law, Chaboche):
+        raise InputError("Chaboche's law is not given as `law`. Give the C and gamma of each term as `backstress`.")
     if not isinstance(law, Law) or not isinstance(law, Hashable):
         raise InputError(f"law must be an instance of a frozen dataclass that derives from plasolver.Law, not {law!r}.")
     for name, kind in law.extra_state.items():
