@@ -51,6 +51,7 @@ nav:
       - examples.md
   - Solving:
       - problem-file.md
+      - constraints.md
       - tables.md
       - meshes.md
       - decks.md

@@ -11,6 +11,7 @@ from plasolver.mechanics.elements import ELEMENTS
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.selection import select_nodes
+from plasolver.mechanics.unknowns import Unknowns
 
 # Facets that turn by less than this, in degrees, are taken for a curved surface.
 CORNER = 40
@@ -37,7 +38,9 @@ def singularity(problem: Problem, node: int, cells: np.ndarray, force_share: np.
     """
     fixed, facets = problem.loading.fixed, _surface_at(problem.mesh, node, cells)
     held, notable = [fixed[facet.nodes].all(0) for facet in facets], force_share > NOTABLE_FORCE
-    forced = [select_nodes(problem.mesh, own.where) for own in problem.boundary if isinstance(own, Force)]
+    places = [own.where for own in problem.boundary if isinstance(own, Force)]
+    is_point = Unknowns(problem.mesh, problem.reference_points).point
+    forced = [select_nodes(problem.mesh, where) for where in places if not is_point(where)]
     loaded = np.concatenate([np.empty(0, int), *forced])
     patches = [facet.nodes for facet in facets] or [own[own >= 0] for own in problem.mesh.cells[cells]]
     if notable.any() and node in loaded and not any(np.isin(nodes, loaded).all() for nodes in patches):
