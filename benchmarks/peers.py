@@ -1,8 +1,9 @@
-"""The plate in torch-fem and in CalculiX. Each returns the displacement at the end of the path."""
+"""The plate in NGSolve, torch-fem and CalculiX. Each returns the displacement at the end of the path."""
 
 import re
 import shutil
 import subprocess
+import sys
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,8 +14,34 @@ import torch
 from benchmarks.problems import FACTOR, PULL, TOLERANCE
 from plasolver.mechanics.problem import Problem
 
+HAS_NGSOLVE = find_spec("ngsolve") is not None
 HAS_TORCH_FEM = find_spec("torchfem") is not None
 HAS_CALCULIX = shutil.which("ccx") is not None
+
+
+def ngsolve(problem: Problem, variant: str) -> tuple[float, np.ndarray]:
+    """With the seconds that it took, which leave out its imports and its compiler."""
+    material, loading = problem.materials[0], problem.loading
+    E, nu = float(material.E), float(material.nu)
+    with TemporaryDirectory() as folder:
+        given, result = Path(folder, "problem.npz"), Path(folder, "result.npz")
+        np.savez(
+            given,
+            points=np.ascontiguousarray(problem.mesh.points),
+            cells=problem.mesh.cells,
+            material=[E / (2 + 2 * nu), E / (3 - 6 * nu), float(material.yield_stress or 0), float(material.H)],
+            fixed=loading.fixed,
+            pattern=np.tensordot(list(PULL.values()), loading.displacement, 1),
+            factors=FACTOR,
+            tolerance=TOLERANCE,
+            threads=torch.get_num_threads(),
+        )
+        command = [sys.executable, "-m", "benchmarks.ngsolve_plate", variant, str(given), str(result)]
+        process = subprocess.run(command, capture_output=True, text=True, check=False)
+        if process.returncode:
+            raise RuntimeError(f"NGSolve failed: {process.stderr[-200:]}")
+        with np.load(result) as saved:
+            return float(saved["seconds"]), saved["displacement"]
 
 
 def torch_fem(problem: Problem) -> np.ndarray:

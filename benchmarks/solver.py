@@ -1,4 +1,4 @@
-"""The solver against its peers, on the plate at 10,000 nodes."""
+"""The solver against NGSolve, its fastest peer, on the plate at 10,000 nodes."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,46 +6,36 @@ from functools import partial
 import numpy as np
 
 from benchmarks import peers
-from benchmarks.measure import OutOfTime, show, time_limit, timed
-from benchmarks.problems import plate, solve, warm_up
+from benchmarks.measure import show, timed
+from benchmarks.problems import plate, solve
+from plasolver.mechanics.solution import Solution
 
-# With soft hardening, torch-fem is stopped once it has taken this many times as long.
-PATIENCE = 8
+HARDENING = (500, 5)
+HEADER = ("H", "solver", "seconds", "over auto", "deviation of the last u")
+VARIANTS = {"form": "NGSolve, compiled weak form", "matrix": "NGSolve, strain matrix and NumPy"}
 
 
 def run() -> None:
-    warm_up()
-    show(
-        ["H", "solver", "seconds", "over auto", "deviation of the last u"], (row for H in (500, 5) for row in _rows(H))
-    )
+    for H in HARDENING:
+        solve(plate(500, H))
+    show(HEADER, (row for H in HARDENING for row in _rows(H)))
+
+
+def deviation(last: np.ndarray, solution: Solution) -> float:
+    return float(np.linalg.norm(last - solution.displacement[-1]) / np.linalg.norm(last))
 
 
 def _rows(H: float) -> Iterator[list[object]]:
     problem = plate(10_000, H)
     seconds, solution = timed(partial(solve, problem))
     yield [H, "auto", seconds, 1, ""]
-    others = {
-        "newton": lambda problem: solve(problem, solver="newton").displacement[-1],
-        "torch-fem": peers.HAS_TORCH_FEM and peers.torch_fem,
-        "CalculiX": peers.HAS_CALCULIX and peers.calculix,
-    }
-    for name, other in others.items():
-        if not callable(other):
+    for variant, name in VARIANTS.items():
+        if not peers.HAS_NGSOLVE:
             yield [H, name, "skipped: not installed", "", ""]
             continue
         try:
-            with time_limit(PATIENCE * seconds if H < 100 else 0):
-                theirs, last = timed(partial(other, problem))
-        except OutOfTime:
-            yield [H, name, "stopped", f"over {PATIENCE}", ""]
-            continue
+            theirs, last = peers.ngsolve(problem, variant)
         except RuntimeError as error:
             yield [H, name, " ".join(str(error).split()), "", ""]
-            continue
-        yield [
-            H,
-            name,
-            theirs,
-            theirs / seconds,
-            float(np.linalg.norm(last - solution.displacement[-1]) / np.linalg.norm(last)),
-        ]
+        else:
+            yield [H, name, theirs, theirs / seconds, deviation(last, solution)]
