@@ -5,34 +5,39 @@ from itertools import combinations
 import numpy as np
 from jaxtyping import Float
 
-from plasolver.mechanics.basis import rule_of
+from plasolver.materials.properties import Properties
 from plasolver.mechanics.body import Step
-from plasolver.mechanics.elements import Element
+from plasolver.mechanics.elements import HEX8, QUAD4, Element
 from plasolver.mechanics.recovery import Recovery
-from plasolver.tensors import Scalars, as_matrix, contract, deviator, mises, trace
+from plasolver.tensors import Scalars, Tensors, as_matrix, contract, deviator, mises, trace
 
 # A point is nearly incompressible if its shear modulus is under this fraction of its bulk modulus: nu of 0.46.
 INCOMPRESSIBLE = 0.08
+# Such points matter if they fill this fraction of the body, or take this fraction of the work, as under a punch.
 AFFECTED_VOLUME = 0.01
+AFFECTED_WORK = 0.1
 # Cells lock in volume if their pressure jumps by this fraction of the Mises stress, as a root mean square.
 PRESSURE_JUMP = 0.1
 # They lock in shear if spurious stress holds this fraction of the elastic energy.
 SPURIOUS_ENERGY = 0.1
 # For each cell type that locks in volume: the values of `element` that cure it, and the remedy.
 REMEDIES = {
-    "quad4": (("bbar",), "Set `element: bbar`, or pass `--element bbar`."),
-    "hex8": (("bbar",), "Set `element: bbar`, or pass `--element bbar`."),
+    "quad4": (("bbar", "incompatible"), "Set `element: bbar`, or pass `--element bbar`."),
+    "hex8": (("bbar", "incompatible"), "Set `element: bbar`, or pass `--element bbar`."),
     "quad8": (("bbar", "reduced"), "Set `element: reduced`, or pass `--element reduced`."),
     "hex20": (("bbar", "reduced"), "Set `element: reduced`, or pass `--element reduced`."),
     "tri3": ((), "`bbar` cannot help a cell with one point: mesh with tri6, or with quads and `element: bbar`."),
     "tet4": ((), "`bbar` cannot help a cell with one point: mesh with tet10, or with hex8 and `element: bbar`."),
+    "wedge6": ((), "`bbar` does too little for a wedge6: mesh with wedge15, or with hex8 and `element: bbar`."),
 }
 # The same for shear.
+INCOMPATIBLE = "Set `element: incompatible`, or pass `--element incompatible`."
 BENDING_REMEDIES = {
-    "quad4": "Mesh with quad8, or with smaller cells that are about square.",
-    "hex8": "Mesh with hex20, or with smaller cells that are about cubes.",
-    "tri3": "Mesh with tri6, or with smaller cells.",
-    "tet4": "Mesh with tet10, or with smaller cells.",
+    "quad4": (("incompatible",), INCOMPATIBLE),
+    "hex8": (("incompatible",), INCOMPATIBLE),
+    "tri3": ((), "Mesh with tri6, or with smaller cells."),
+    "tet4": ((), "Mesh with tet10, or with smaller cells."),
+    "wedge6": ((), "Mesh with wedge15, or with smaller cells."),
 }
 
 
@@ -46,19 +51,26 @@ def volumetric_locking(recovery: Recovery, step: Step, final_peeq: Scalars) -> l
     flowing = (material.hardening_modulus(final_peeq) < 0.15 * material.shear) & (
         3 * material.shear * final_peeq > material.yield_stress
     )
-    affected = basis.cell_integral(flowing | (material.shear < INCOMPRESSIBLE * material.bulk)).numpy()
+    keeps_volume = flowing | (material.shear < INCOMPRESSIBLE * material.bulk)
+    if not keeps_volume.any():
+        return []
+    work = _elastic_energy(step.stress, material) + mises(step.stress) * step.state["peeq"]
+    affected, affected_work = (basis.cell_integral(keeps_volume * own).numpy() for own in (1, work))
     advice = []
     for name, cells in types:
-        if (share := affected[cells].sum() / float(basis.weights.sum())) <= AFFECTED_VOLUME:
+        share = affected[cells].sum() / float(basis.weights.sum())
+        work_share = affected_work[cells].sum() / float(basis.cell_integral(work).sum())
+        if share <= AFFECTED_VOLUME and work_share <= AFFECTED_WORK:
             continue
         jumps = _mean_square_jump(recovery, trace(step.stress) / 3)
         squares = basis.cell_mean(mises(step.stress).square()).numpy()
         ratio = np.sqrt((affected * jumps)[cells].sum() / (affected * squares)[cells].sum())
         if ratio > PRESSURE_JUMP:
             advice.append(
-                f"{name} cells lock where the material keeps its volume, as it does in {share:.0%} of the body "
-                f"(plastic flow with little hardening, or nu near 0.5). Their pressure jumps by {ratio:.0%} of the "
-                f"Mises stress, and forces may come out too high. {REMEDIES[name][1]}"
+                f"{name} cells lock where the material keeps its volume, as it does in {share:.1%} of the body, "
+                f"which takes {work_share:.0%} of the work (plastic flow with little hardening, or nu near 0.5). Their "
+                f"pressure jumps by {ratio:.0%} of the Mises stress, and forces may come out too high. "
+                f"{REMEDIES[name][1]}"
             )
     return advice
 
@@ -66,13 +78,12 @@ def volumetric_locking(recovery: Recovery, step: Step, final_peeq: Scalars) -> l
 def shear_locking(recovery: Recovery, step: Step) -> list[str]:
     """A linear cell cannot bend. The energy of the stress that it makes instead is stiffness that the part lacks."""
     problem, basis, material = recovery.problem, recovery.problem.body.basis, recovery.problem.body.properties
-    deviatoric, advice = deviator(step.stress), []
-    density = contract(deviatoric, deviatoric) / (4 * material.shear) + trace(step.stress) ** 2 / (18 * material.bulk)
+    deviatoric, density, advice = deviator(step.stress), _elastic_energy(step.stress, material), []
     total, compliance = float(basis.cell_integral(density).sum()), basis.cell_integral(1 / material.shear).numpy()
     for element, cells, nodes in problem.mesh.blocks():
-        if element.name not in BENDING_REMEDIES:
+        if element.name not in BENDING_REMEDIES or problem.element in BENDING_REMEDIES[element.name][0]:
             continue
-        if len(rule_of(element, False)[1]) == 1:
+        if element not in (QUAD4, HEX8):
             squares = sum(_mean_square_jump(recovery, component)[cells] for component in deviatoric) / 2
         else:
             squares = _mean_square_shear(
@@ -82,9 +93,14 @@ def shear_locking(recovery: Recovery, step: Step) -> list[str]:
             advice.append(
                 f"{element.name} cells lock in shear: they cannot bend, and spurious stress holds {min(share, 1):.0%} "
                 f"of the elastic energy. The part is too stiff, so its deflections under a force are too small by "
-                f"about that much. {BENDING_REMEDIES[element.name]}"
+                f"about that much. {BENDING_REMEDIES[element.name][1]}"
             )
     return advice
+
+
+def _elastic_energy(stress: Tensors, material: Properties) -> Scalars:
+    deviatoric = deviator(stress)
+    return contract(deviatoric, deviatoric) / (4 * material.shear) + trace(stress) ** 2 / (18 * material.bulk)
 
 
 def _mean_square_jump(recovery: Recovery, values: Scalars) -> Float[np.ndarray, " cell"]:

@@ -3,14 +3,16 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from plasolver.mechanics.body import Step
-from plasolver.mechanics.deformation import large_deformation
+from plasolver.mechanics.body import THERMAL_STRAIN, Step
+from plasolver.mechanics.deformation import RotationEffect, large_deformation
 from plasolver.mechanics.locking import shear_locking, volumetric_locking
 from plasolver.mechanics.peaks import Peaks, singular_peak_warnings
 from plasolver.mechanics.plausibility import SAME_UNIT, is_loaded
 from plasolver.mechanics.problem import AUTO
 from plasolver.mechanics.recorder import Recorder
+from plasolver.methods.second_order import rotation_effect
 from plasolver.solvers.step_error import StepErrorGauge
+from plasolver.solvers.system import System
 
 # The error of one step, as a fraction of the flow stress, from which substeps would have mattered.
 LARGE_STEP_ERROR = 0.05
@@ -18,13 +20,18 @@ LARGE_STEP_ERROR = 0.05
 RIGID = 1e-9
 # No part is analysed for an elastic strain as small as this.
 TINY_STRAIN = 1e-8
+# A stress under this fraction of the peak is what remains of an unloading.
+UNLOADED = 0.01
+# So is one under this fraction of the shear modulus times the range of thermal strain: the body expands freely.
+FREE_EXPANSION = 0.1
 
 
 class Checks:
-    """It holds on to the step that moves the body furthest, and the displacement at the peak of stress."""
+    """It holds on to the step that moves the body furthest, and the step with the peak of stress."""
 
-    def __init__(self, recorder: Recorder) -> None:
+    def __init__(self, recorder: Recorder, system: System) -> None:
         self.recorder, self.problem, self.gauge = recorder, recorder.problem, StepErrorGauge(recorder.problem.body)
+        self.system = system
         self._held: dict[str, Any] = {}
 
     def over(self, steps: Iterable[Step], before: Step, done: int) -> Iterator[Step]:
@@ -40,7 +47,7 @@ class Checks:
         if peaks["displacement"]["step"] == row:
             self._held["furthest"] = dict(vars(step))
         if peaks["mises"]["step"] == row:
-            self._held["at_peak_stress"] = step.displacement
+            self._held["at_peak_stress"] = dict(vars(step))
 
     def state(self) -> dict[str, Any]:
         """Tensors and plain values, for `restore`."""
@@ -52,17 +59,27 @@ class Checks:
     def warnings(self, peaks: Peaks, last: Step) -> list[str]:
         if not peaks or not is_loaded(self.problem):
             return []
-        problem, recovery, furthest = self.problem, self.recorder.recovery, Step(**self._held["furthest"])
+        problem, recovery, shear = self.problem, self.recorder.recovery, self.problem.body.properties.shear
         stress, motion = peaks["mises"]["value"], peaks["displacement"]["value"]
-        displacements = {peaks["mises"]["step"]: self._held["at_peak_stress"]}
-        found = large_deformation(problem, displacements | {peaks["displacement"]["step"]: furthest.displacement})
+        held = {peaks["mises"]["step"]: "at_peak_stress", peaks["displacement"]["step"]: "furthest"}
+        steps = {row: Step(**self._held[name]) for row, name in held.items()}
         # The pressure counts too, since a body under pressure alone has no Mises stress.
-        strain = max(stress, float(furthest.stress.abs().max())) / float(3 * problem.body.properties.shear.min())
-        if strain <= RIGID * motion / problem.mesh.extent:
-            if problem.loading.thermal_strain:  # free expansion
-                return found
+        sizes = {row: float(step.stress.abs().max()) for row, step in steps.items()}
+        strain = max(stress, *sizes.values()) / float(3 * shear.min())
+        is_rigid = strain <= RIGID * motion / problem.mesh.extent
+        least = {row: max(UNLOADED * stress, self._stress_of_free_expansion(step)) for row, step in steps.items()}
+        stressed = [row for row in steps if sizes[row] > least[row] and not is_rigid]
+
+        def effect(row: int, step: Step) -> RotationEffect:
+            scale = max(stress, sizes[row] / 2)
+            return rotation_effect(problem, self.system, row, step, scale) if row in stressed else RotationEffect()
+
+        found = large_deformation(problem, steps, effect)
+        if is_rigid and motion > 0 and not problem.loading.thermal_strain:
             rigid = "the supports move the body without straining it, so every stress is zero. Check that they oppose "
-            return found + [rigid + "each other, and that the mesh is joined."] * (motion > 0)
+            found.append(rigid + "each other, and that the mesh is joined.")
+        if not stressed:
+            return found
         if strain < TINY_STRAIN and not (problem.loading.displacement.any() or problem.loading.thermal_strain):
             found.append(
                 f"the units look mixed: the loads cause a stress of {stress:.3g} at most, which is a strain of about "
@@ -70,11 +87,19 @@ class Checks:
             )
         return [
             *found,
-            *volumetric_locking(recovery, furthest, last.state["peeq"]),
-            *shear_locking(recovery, furthest),
+            *volumetric_locking(recovery, steps[stressed[-1]], last.state["peeq"]),
+            *shear_locking(recovery, steps[stressed[-1]]),
             *self._large_steps(),
             *singular_peak_warnings(peaks),
         ]
+
+    def _stress_of_free_expansion(self, step: Step) -> float:
+        """Cells cannot follow every expansion that the solid could, so they show some stress where it has none."""
+        if THERMAL_STRAIN not in step.state or step.state["peeq"].any():
+            return 0.0
+        body = self.problem.body
+        thermal = step.state[THERMAL_STRAIN][body.basis.weights > 0]
+        return FREE_EXPANSION * float(body.properties.shear.min() * (thermal.max() - thermal.min()))
 
     def _large_steps(self) -> list[str]:
         error, row = self.gauge.found["error"], self.gauge.found["index"] // self.problem.steps_per_row + 1

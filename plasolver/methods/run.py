@@ -56,7 +56,7 @@ class Run:
             _ = problem.fixed_substeps
         began, self.problem, self.method, self.name, self.every = time.perf_counter(), problem, method, name, int(every)
         self.system, self.monitor, self.recorder = system or System(problem), ResidualMonitor(), Recorder(problem)
-        self.checks, self.last = Checks(self.recorder), problem.body.at_rest()
+        self.checks, self.last = Checks(self.recorder, self.system), problem.body.at_rest()
         self.messages = [*messages, *problem_warnings(problem)]
         self._seconds = time.perf_counter() - began
 
