@@ -70,7 +70,9 @@ def _add_solve(parser: ArgumentParser) -> None:
         help="the initial guess of `fem`; `default` blends `extrapolated` and `elastic`",
     )
     parser.add_argument("--tol", type=float, default=1e-8, help="the relative residual (default: %(default)s)")
-    parser.add_argument("--element", choices=("standard", "bbar", "reduced"), help="in place of the problem's own")
+    parser.add_argument(
+        "--element", choices=("standard", "bbar", "reduced", "incompatible"), help="in place of the problem's own"
+    )
     parser.add_argument(
         "--every", type=int, default=1, metavar="N", help="keep the fields of every Nth row and the last"
     )

@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from plasolver.materials.properties import Properties
 from plasolver.mechanics.body import Step
-from plasolver.mechanics.elements import HEX8, QUAD4, Element
+from plasolver.mechanics.elements import HEX8, QUAD4, WEDGE6, Element
 from plasolver.mechanics.recovery import Recovery
 from plasolver.tensors import Scalars, Tensors, as_matrix, contract, deviator, mises, trace
 
@@ -90,10 +90,12 @@ def shear_locking(recovery: Recovery, step: Step) -> list[str]:
                 element, problem.mesh.points[nodes], as_matrix(step.stress).numpy()[..., cells]
             )
         if (share := (squares * compliance[cells]).sum() / 2 / total) > SPURIOUS_ENERGY:
+            # A wedge6 has one point in its triangle, which softens it again if that is the section that bends.
+            effect = "is too stiff, so its deflections under a force are too small by about that much"
+            effect = "may be too stiff by up to that much" if element is WEDGE6 else effect
             advice.append(
                 f"{element.name} cells lock in shear: they cannot bend, and spurious stress holds {min(share, 1):.0%} "
-                f"of the elastic energy. The part is too stiff, so its deflections under a force are too small by "
-                f"about that much. {BENDING_REMEDIES[element.name][1]}"
+                f"of the elastic energy. The part {effect}. {BENDING_REMEDIES[element.name][1]}"
             )
     return advice
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from plasolver.mechanics.body import THERMAL_STRAIN
 from plasolver.mechanics.fields import StepFields
 from plasolver.mechanics.recovery import Recovered, Recovery
 from plasolver.mechanics.singularities import CLAMPED_CORNER, singularity
@@ -18,6 +19,8 @@ MARGIN = 1 + 1e-9
 NEARLY_AS_HIGH = 0.75
 # Where neighbouring cells agree this well, the loads do not excite a singularity.
 SMOOTH = 0.02
+# Nodal forces under this fraction of those between the cells at the peak are no reactions: the stress balances itself.
+BALANCED = 0.01
 
 
 class PeakTracker:
@@ -77,12 +80,23 @@ class PeakTracker:
         else:
             own = np.maximum(recovery.in_cells(step.state["peeq"], cells)[present], 0)
         force, suspects = np.abs(fields.basic["force"]), np.unique(recovery.node_of[sides[on_sides[sides] >= least]])
+        largest = max(force.max(), BALANCED * _force_between(fields, cells)) or 1
         return {
             "value": float(value),
             "position": position.tolist(),
             "error": float(np.abs(own - on_sides[sides]).max() / value) if value else 0.0,
-            "suspects": list(zip(suspects.tolist(), (force[suspects] / (force.max() or 1)).tolist(), strict=True)),
+            "suspects": list(zip(suspects.tolist(), (force[suspects] / largest).tolist(), strict=True)),
         }
+
+
+def _force_between(fields: StepFields, cells: np.ndarray) -> float:
+    """About the force that one of `cells` exerts on a node, or would if its thermal expansion were prevented."""
+    step, basis = fields.step, fields.body.basis
+    stress = np.abs(step.stress.numpy()[..., cells]).max()
+    if THERMAL_STRAIN in step.state:
+        stress += float((fields.body.properties.shear * step.state[THERMAL_STRAIN]).abs().max())
+    areas = np.abs(basis.gradients.numpy()[..., cells]) * basis.weights.numpy()[:, cells]
+    return float(stress * areas.sum(2).max())
 
 
 def describe_position(position: list[float]) -> str:

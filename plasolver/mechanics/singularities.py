@@ -19,6 +19,8 @@ CORNER = 40
 OPEN_CORNER = 65
 # A point force counts if it is at least this fraction of the largest nodal force.
 NOTABLE_FORCE = 0.05
+# A support with less than this fraction has been released, or has nothing to carry.
+IDLE_FORCE = 1e-4
 # This singularity is weak, and nearly every model has it.
 CLAMPED_CORNER = "the corner of a clamp"
 
@@ -37,7 +39,8 @@ def singularity(problem: Problem, node: int, cells: np.ndarray, force_share: np.
     `cells` are those that touch it. `force_share` is its internal force on each axis, over the largest of any node.
     """
     fixed, facets = problem.loading.fixed, _surface_at(problem.mesh, node, cells)
-    held, notable = [fixed[facet.nodes].all(0) for facet in facets], force_share > NOTABLE_FORCE
+    is_acting = force_share.max() > IDLE_FORCE
+    held, notable = [fixed[facet.nodes].all(0) & is_acting for facet in facets], force_share > NOTABLE_FORCE
     places = [own.where for own in problem.boundary if isinstance(own, Force)]
     is_point = Unknowns(problem.mesh, problem.reference_points).point
     forced = [select_nodes(problem.mesh, where) for where in places if not is_point(where)]

@@ -11,13 +11,16 @@ from dataclasses import replace
 
 import numpy as np
 import torch
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Int
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 from torch import Tensor
 
 from plasolver.errors import ConvergenceError
 from plasolver.mechanics.body import Step
 from plasolver.mechanics.constraints import Coupling
 from plasolver.mechanics.deformation import NOTABLE, RotationEffect
+from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.selection import select_nodes
 from plasolver.mechanics.unknowns import Unknowns, rigid_body_map
@@ -83,7 +86,7 @@ def _perturbed(
         residual = system.residual(force.numpy().ravel(), np.zeros(len(system.loading.patterns)))
         return -torch.from_numpy(system.back_substitute(factor, residual, ACCURACY)).view(force.shape)
 
-    gradient, shortening = basis.gradient(step.displacement), _shortening_of_rigid_parts(problem, step.displacement)
+    gradient, shortening = basis.gradient(step.displacement), _shortening_of_held_parts(problem, step.displacement)
     eta = _second_order_strain(gradient)
     eta = add_spherical(eta, basis.projected(trace(eta)) - trace(eta), 1 / 3)
     shortening = shortening + response(basis.internal_force(hooke(eta + basis.strain(shortening))))
@@ -98,9 +101,10 @@ def _perturbed(
     G, K = body.properties.shear, body.properties.bulk
     strain = add_spherical(deviator(step.stress) / (2 * G), trace(step.stress) / (9 * K)) / secant
     moved = (shortening + amplification * sway)[: len(problem.mesh.points)]
+    change = mises(step.stress + hooke(stretch + amplification * bending)) - mises(step.stress)
     return RotationEffect(
         force=2 * work(hooke(stretch), stretch) / work(step.stress, strain),
-        stress=float((mises(hooke(stretch + amplification * bending)) * (basis.weights > 0)).max()) / peak_stress,
+        stress=float(change[basis.weights > 0].abs().max()) / peak_stress,
         displacement=float(moved.norm(dim=1).max() / step.displacement[: len(moved)].norm(dim=1).max()),
         buckling=buckling,
     )
@@ -124,17 +128,39 @@ def _product(first: Matrices, second: Matrices) -> Matrices:
     return (first[:, :, None] * second).sum(1)
 
 
-def _shortening_of_rigid_parts(problem: Problem, displacement: Nodal) -> Nodal:
-    """A rigid coupling moves its nodes along tangents. This brings them back to their circles, so it adds no strain."""
-    mesh, shortening = problem.mesh, torch.zeros_like(displacement)
+def _shortening_of_held_parts(problem: Problem, displacement: Nodal) -> Nodal:
+    """A support or a rigid coupling moves the nodes of a turning face along tangents, which would stretch the face.
+
+    That is no stiffening of the part, so this displacement brings them back to their circles.
+    """
+    mesh, moved, shortening = problem.mesh, displacement.numpy(), np.zeros(displacement.shape)
+    for axis, is_held in enumerate(problem.loading.fixed.T):
+        for nodes in _patches(mesh, is_held):
+            arms = mesh.points[nodes] - mesh.points[nodes].mean(0)
+            shortening[nodes, axis] = _back_to_circles(arms, moved[nodes])[:, axis]
     for own in problem.constraints:
         if isinstance(own, Coupling) and own.rigid:
-            nodes, name = select_nodes(mesh, own.where), Unknowns(mesh, problem.reference_points).required_point(own.point)
-            motions = rigid_body_map(mesh.points[nodes] - problem.reference_points[name])
-            fit = np.linalg.lstsq(motions.reshape(-1, motions.shape[2]), displacement[nodes].numpy().ravel())[0]
-            turned = motions[..., mesh.dim :] @ fit[mesh.dim :]
-            shortening[nodes] = torch.from_numpy(rigid_body_map(turned)[..., mesh.dim :] @ fit[mesh.dim :] / 2)
-    return shortening
+            nodes, unknowns = select_nodes(mesh, own.where), Unknowns(mesh, problem.reference_points)
+            arms = mesh.points[nodes] - problem.reference_points[unknowns.required_point(own.point)]
+            shortening[nodes] = _back_to_circles(arms, moved[nodes])
+    return torch.from_numpy(shortening)
+
+
+def _back_to_circles(arms: np.ndarray, displacement: np.ndarray) -> Float[np.ndarray, "node dim"]:
+    """theta x (theta x r) / 2, for the rotation theta that fits `displacement` best."""
+    motions, dim = rigid_body_map(arms), arms.shape[1]
+    theta = np.linalg.lstsq(motions.reshape(arms.size, -1), displacement.ravel(), rcond=1e-9)[0][dim:]
+    return rigid_body_map(motions[..., dim:] @ theta)[..., dim:] @ theta / 2
+
+
+def _patches(mesh: Mesh, is_held: Bool[np.ndarray, " node"]) -> list[Int[np.ndarray, " some"]]:
+    """The groups of two or more held nodes that cells join."""
+    cells, places = np.nonzero((mesh.cells >= 0) & is_held[mesh.cells])
+    shape = (len(mesh.cells), len(mesh.points))
+    incidence = csr_array((np.ones(len(cells)), (cells, mesh.cells[cells, places])), shape=shape)
+    nodes = np.flatnonzero(is_held)
+    labels = connected_components(incidence.T @ incidence, directed=False)[1][nodes]
+    return [nodes[labels == label] for label in np.flatnonzero(np.bincount(labels) > 1)]
 
 
 def _system_of_row(system: System, row: int) -> System:
