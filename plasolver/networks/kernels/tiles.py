@@ -11,7 +11,7 @@ from torch import Tensor
 
 from plasolver.networks.kernels.blocks import NARROW
 from plasolver.networks.kernels.lanes import LANES, kernel
-from plasolver.networks.kernels.threads import run_in_parallel
+from plasolver.threads import run_in_parallel
 
 Tiled = Float[Tensor, "tile channel lane"]
 MIN_TILES_FOR_A_THREAD = 8

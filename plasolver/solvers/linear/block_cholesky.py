@@ -14,24 +14,22 @@ class BlockCholesky(Cholesky):
         order = self._structure.order
         solutions, ordered = np.zeros(forces.shape, forces.dtype), forces[order]
         with blas_threads(1):
-            _substitute_many(self._structure.layout, self._panels.astype(forces.dtype, copy=False), ordered)
+            _substitute_many(tuple(self._structure.panels), self._panels.astype(forces.dtype, copy=False), ordered)
         solutions[order] = ordered
         return solutions
 
 
 @compiled
 def _substitute_many(layout: tuple, panels: np.ndarray, x: np.ndarray) -> None:
-    firsts, starts, boundaries, offsets = layout
-    fronts, cases = len(firsts) - 1, x.shape[1]
-    scratch = np.empty(((np.diff(firsts) + np.diff(starts)).max(), cases), x.dtype)
-    for visit in range(2 * fronts):
-        front = visit if visit < fronts else 2 * fronts - 1 - visit
-        own, boundary = x[firsts[front] : firsts[front + 1]], boundaries[starts[front] : starts[front + 1]]
-        if not len(own):
-            continue
+    firsts, starts, ends, rows, offsets = layout
+    count, cases = len(firsts) - 1, x.shape[1]
+    scratch = np.empty(((np.diff(firsts) + ends - starts).max(), cases), x.dtype)
+    for visit in range(2 * count):
+        panel = visit if visit < count else 2 * count - 1 - visit
+        own, boundary = x[firsts[panel] : firsts[panel + 1]], rows[starts[panel] : ends[panel]]
         work = scratch[: len(own) + len(boundary)]
-        transposed = panels[offsets[front] : offsets[front + 1]].reshape(len(own), len(work))
-        if visit < fronts:
+        transposed = panels[offsets[panel] : offsets[panel + 1]].reshape(len(own), len(work))
+        if visit < count:
             np.dot(transposed.T, own, work)
             for row in range(len(own)):
                 for case in range(cases):

@@ -1,202 +1,112 @@
-"""A multifrontal Cholesky factorisation (Duff and Reid, 1983), laid out for hundreds of back-substitutions.
-
-A front with the blocks L11 and L21 of the factor keeps the panel [I; -L21] L11^-1. Its part of a substitution is then
-one product of a dense matrix and a vector, in which no entry waits for another.
-"""
+"""A multifrontal Cholesky factorisation, laid out for hundreds of back-substitutions."""
 
 from functools import cached_property
 
 import numpy as np
 import torch
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 from scipy.sparse import csc_array
 
-from plasolver.compiling import compiled
-from plasolver.solvers.linear.dissection import Fronts
-from plasolver.solvers.linear.lapack import (
-    LOWER,
-    PLAIN,
-    RIGHT,
-    TRANSPOSED,
-    blas_threads,
-    dgemv,
-    dpotrf,
-    dsyrk,
-    dtrmm,
-    dtrtri,
-    prefetch,
-    sgemv,
-)
+from plasolver.simd import WIDTH
+from plasolver.solvers.linear.fronts import add_child, close_front, factorise_subtree, open_front
+from plasolver.solvers.linear.krylov import conjugate_gradients, symmetric_product
+from plasolver.solvers.linear.lapack import blas_threads
+from plasolver.solvers.linear.structure import Structure
+from plasolver.solvers.linear.substitution import backward, forward, gather, scatter
+from plasolver.threads import run_in_parallel
 
-# A solve that asks for no better relative residual than this may use the factor's float32 copy.
+Vector = Float[np.ndarray, " unknown"]
+# A solve that asks for no better relative residual than this may be made in float32.
 ROUGH = 1e-2
 # With a smaller pivot than this, relative to the diagonal, float32 is too inaccurate even for a preconditioner.
 MIN_ROUGH_PIVOT = 1e-5
-MIN_THREADED_OPERATIONS = 2e10
-
-
-class Structure:
-    """The symbolic factorisation, shared by all matrices of one `pattern`. Prescribed unknowns are left out."""
-
-    def __init__(self, fronts: Fronts, free: Bool[np.ndarray, "node dim"], pattern: csc_array) -> None:
-        kept = free[fronts.order]
-        self.order = (fronts.order[:, None] * free.shape[1] + np.arange(free.shape[1]))[kept]
-        before = np.r_[0, np.cumsum(kept.sum(1))]
-        boundaries = (before[fronts.boundaries, None] + np.cumsum(kept, 1)[fronts.boundaries] - 1)[
-            kept[fronts.boundaries]
-        ]
-        starts = np.r_[0, np.cumsum(np.diff(before)[fronts.boundaries])][fronts.starts]
-        own, boundary = np.diff(before[fronts.firsts]), np.diff(starts)
-        self.layout = (
-            before[fronts.firsts],
-            starts,
-            boundaries.astype(np.uint32),
-            np.r_[0, np.cumsum(own * (own + boundary))],
-        )
-        self.children, self.pattern, self.entries = fronts.children, pattern, int(self.layout[3][-1])
-        self.operations = float(own @ (own**2 / 1.5 + 2.0 * own * boundary + boundary**2))
-
-    @cached_property
-    def slots(self) -> np.ndarray:
-        """Where in the panels each entry of the pattern goes. That of a prescribed unknown goes past their end."""
-        places = np.full(self.pattern.shape[0], -1)
-        places[self.order] = np.arange(len(self.order))
-        return _slots(self.layout, places, self.pattern.indptr, self.pattern.indices)
+# A float32 factor may misjudge the energy of the softest motions by this fraction.
+MAX_ROUGH_ERROR = 0.02
+# A float64 factor with fewer entries also keeps a float32 copy, which halves the time of a rough solve.
+MAX_COPIED_ENTRIES = 5e7
 
 
 class Cholesky:
-    """The factor of the matrix with the lower triangle `lower`. `smallest_pivot` is zero unless positive definite."""
+    """The factor of the matrix with the lower triangle `lower`. `smallest_pivot` is positive only if the matrix is.
 
-    def __init__(self, structure: Structure, lower: csc_array) -> None:
-        self._structure, self._panels = structure, np.zeros(structure.entries + 1)
-        self._panels[structure.slots] = lower.data
-        with blas_threads(torch.get_num_threads() if structure.operations > MIN_THREADED_OPERATIONS else 1):
-            pivots = _factorise(structure.layout, structure.children, self._panels)
-        self.smallest_pivot = float((pivots / lower.data[lower.indptr[structure.order]]).min(initial=1))
+    In float32 it takes half the time and memory. It then reaches a better accuracy than `ROUGH` by conjugate gradients.
+    """
+
+    def __init__(self, structure: Structure, lower: csc_array, dtype: type = np.float64) -> None:
+        self._structure, self._panels = structure, np.empty(structure.entries + WIDTH, dtype)
+        self._lower, self._panels[structure.entries :] = lower if dtype is np.float32 else None, 0
+        pivots = _factorise(structure, lower.data, self._panels)
+        self.smallest_pivot = float((pivots / np.abs(lower.data[lower.indptr[structure.order]])).min(initial=1))
+
+    @property
+    def is_accurate(self) -> bool:
+        """Whether the factor can stand for its matrix. The response to random forces is mostly in the softest motions."""
+        if self._lower is None or not self.smallest_pivot > MIN_ROUGH_PIVOT:
+            return self._lower is None
+        diagonal = self._lower.data[self._lower.indptr[:-1]]
+        force = np.sqrt(diagonal) * np.random.default_rng(0).uniform(-1, 1, len(diagonal))
+        motion = self._substitute(self._panels, force)
+        error = self._substitute(self._panels, symmetric_product(self._lower, motion)) - motion
+        return bool((diagonal * error**2).sum() <= MAX_ROUGH_ERROR**2 * (diagonal * motion**2).sum())
+
+    def solve(self, force: Vector, accuracy: float = 0.0) -> Vector:
+        """`accuracy` is the relative residual that is required."""
+        if accuracy >= ROUGH:
+            return self._substitute(self._rough_panels, force)
+        if self._lower is None:
+            return self._substitute(self._panels, force)
+        return conjugate_gradients(self._lower, lambda own: self._substitute(self._panels, own), force, accuracy)
 
     @cached_property
     def _rough_panels(self) -> np.ndarray:
-        return self._panels.astype(np.float32)
+        is_copied = self.smallest_pivot > MIN_ROUGH_PIVOT and self._structure.entries < MAX_COPIED_ENTRIES
+        return self._panels.astype(np.float32, copy=False) if is_copied else self._panels
 
-    def solve(self, force: Float[np.ndarray, " unknown"], accuracy: float = 0.0) -> Float[np.ndarray, " unknown"]:
-        """Memory bandwidth limits the speed, so a float32 copy of the factor is used if `accuracy` allows."""
-        is_rough = accuracy >= ROUGH and self.smallest_pivot > MIN_ROUGH_PIVOT
-        result = force.copy()
-        with blas_threads(1):
-            _substitute(
-                self._structure.layout, self._structure.order, self._rough_panels if is_rough else self._panels, result
-            )
+    def _substitute(self, panels: np.ndarray, force: Vector) -> Vector:
+        """Each further thread adds to the top fronts in a vector of its own."""
+        structure, result = self._structure, force.copy()
+        threads, top = structure.schedule(torch.get_num_threads(), True)
+        layout, tops = tuple(structure.panels), structure.first_panel[np.column_stack([top, top + 1])]
+        x, work = (
+            np.empty((len(threads), n), panels.dtype) for n in (len(structure.order), structure.largest_front + WIDTH)
+        )
+        scale, ranges = gather(force, structure.order, x[0]), [structure.first_panel[own] for own in threads]
+        x[1:] = x[0]
+        for front in top:
+            x[1:, structure.firsts[front] : structure.firsts[front + 1]] = 0
+        run_in_parallel(forward, [(layout, own, panels, x[t], work[t]) for t, own in enumerate(ranges)])
+        for own, subtrees in zip(x[1:], threads[1:], strict=True):
+            for first, end in structure.firsts[subtrees]:
+                x[0, first:end] = own[first:end]
+            for first, end in structure.panels.firsts[tops]:
+                x[0, first:end] += own[first:end]
+        forward(layout, tops, panels, x[0], work[0])
+        backward(layout, tops, panels, x[0], work[0])
+        run_in_parallel(backward, [(layout, own, panels, x[0], work[t]) for t, own in enumerate(ranges)])
+        scatter(x[0], structure.order, scale, result)
         return result
 
 
-@compiled
-def _slots(layout: tuple, places: np.ndarray, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    firsts, starts, boundaries, offsets = layout
-    slots, front_of = np.full(len(rows), offsets[-1]), np.empty(firsts[-1], np.int64)
-    for front in range(len(firsts) - 1):
-        front_of[firsts[front] : firsts[front + 1]] = front
-    for column in range(len(places)):
-        for entry in range(columns[column], columns[column + 1] if places[column] >= 0 else 0):
-            j, i = min(places[column], places[rows[entry]]), max(places[column], places[rows[entry]])
-            front = front_of[j]
-            first, own, boundary = (
-                firsts[front],
-                firsts[front + 1] - firsts[front],
-                boundaries[starts[front] : starts[front + 1]],
-            )
-            row = i - first if i - first < own else own + np.searchsorted(boundary, i)
-            slots[entry] = offsets[front] + (j - first) * (own + len(boundary)) + row
-    return slots
+def _factorise(structure: Structure, values: np.ndarray, panels: np.ndarray) -> np.ndarray:
+    """Fill `panels`, and return the pivots. Threads take whole subtrees, and BLAS shares out the fronts above those."""
+    rows, offsets = structure.panels.rows, structure.panels.offsets
+    tree = (structure.firsts, structure.starts, rows, structure.children, structure.first_panel, offsets)
+    matrix, factor = (*structure.permuted, values), (panels, np.zeros(len(structure.order)))
+    (threads, top), updates = structure.schedule(torch.get_num_threads(), False), {}
 
+    def factorise_subtrees(ranges: np.ndarray) -> None:
+        for first, end in ranges.tolist():
+            updates[end - 1] = factorise_subtree(tree, matrix, first, end, factor)
 
-@compiled
-def _factorise(layout: tuple, child_counts: np.ndarray, panels: np.ndarray) -> np.ndarray:
-    """Factorise in place, and return the pivots. Each front pushes its update matrix on a stack, for its parent."""
-    firsts, starts, boundaries, offsets = layout
-    pivots, row_of, failed = np.zeros(firsts[-1]), np.empty(firsts[-1], np.uint64), np.zeros(1, np.int32)
-    stack = [(boundaries[:0], pivots[:0])]
-    for front in range(len(child_counts)):
-        first, boundary = firsts[front], boundaries[starts[front] : starts[front + 1]]
-        own, rest, panel = firsts[front + 1] - first, len(boundary), panels[offsets[front] : offsets[front + 1]]
-        size, children = own + rest, [stack.pop() for _ in range(child_counts[front])]
-        for row in range(size):
-            row_of[first + row if row < own else boundary[row - own]] = row
-        for child in children:
-            _add_columns(panel, 0, own, size, row_of, *child)
-        update = np.empty(rest * rest) if own else np.zeros(rest * rest)
-        if own:
-            dpotrf((LOWER, own, panel, size, failed))
-            if failed[0]:
-                break
-            for row in range(own):
-                pivots[first + row] = panel[row * (size + 1)] ** 2
-            dtrtri((LOWER, PLAIN, own, panel, size, failed))
-        if own and rest:
-            dtrmm((RIGHT, LOWER, TRANSPOSED, PLAIN, rest, own, -1.0, panel, size, panel[own:], size))
-            dsyrk((LOWER, PLAIN, rest, own, -1.0, panel[own:], size, 0.0, update, rest))
-            dtrmm((RIGHT, LOWER, PLAIN, PLAIN, rest, own, 1.0, panel, size, panel[own:], size))
-        for child in children:
-            _add_columns(update, own, size, rest, row_of, *child)
-        stack.append((boundary, update))
-    return pivots
-
-
-@compiled
-def _add_columns(
-    out: np.ndarray, low: int, high: int, height: int, row_of: np.ndarray, boundary: np.ndarray, update: np.ndarray
-) -> None:
-    """Add the lower triangle of a child's `update` to the front's columns `low` to `high`, which `out` holds."""
-    rows, count = row_of[boundary], np.uint64(len(boundary))
-    for j in range(count):
-        if low <= rows[j] < high:
-            target, source = np.uint64((np.int64(rows[j]) - low) * height - low), np.uint64(j) * count
-            for i in range(np.uint64(j), count):
-                out[target + rows[i]] += update[source + i]
-
-
-@compiled
-def _substitute(layout: tuple, order: np.ndarray, panels: np.ndarray, vector: np.ndarray) -> None:
-    """Forward and back, in place, in the precision of `panels`."""
-    firsts, starts, boundaries, offsets = layout
-    scale, (x, work) = 1e-300, (np.empty(len(order), panels.dtype), np.empty(len(order), panels.dtype))
-    for value in vector:
-        scale = max(scale, abs(value))
-    for place, unknown in enumerate(order):
-        x[place] = vector[unknown] / scale
-    for front in range(len(firsts) - 1):
-        own, boundary = x[firsts[front] : firsts[front + 1]], boundaries[starts[front] : starts[front + 1]]
-        if len(own):
-            _fetch(panels, offsets, min(front + 1, len(firsts) - 2))
-            _multiply(PLAIN, len(own) + len(boundary), len(own), panels[offsets[front] :], own, work)
-            for row in range(len(own)):
-                own[row] = work[row]
-            below = work[len(own) :]
-            for row in range(len(boundary)):
-                x[boundary[row]] += below[row]
-    for front in range(len(firsts) - 2, -1, -1):
-        own, boundary = x[firsts[front] : firsts[front + 1]], boundaries[starts[front] : starts[front + 1]]
-        if len(own):
-            for row in range(len(own)):
-                work[row] = own[row]
-            below = work[len(own) :]
-            for row in range(len(boundary)):
-                below[row] = x[boundary[row]]
-            _fetch(panels, offsets, max(front - 1, 0))
-            _multiply(TRANSPOSED, len(own) + len(boundary), len(own), panels[offsets[front] :], work, own)
-    for place, unknown in enumerate(order):
-        vector[unknown] = x[place] * scale
-
-
-@compiled
-def _fetch(panels: np.ndarray, offsets: np.ndarray, front: int) -> None:
-    """Prefetch the start of a panel. Most panels are too short to trigger the hardware's own prefetcher."""
-    for entry in range(offsets[front], min(offsets[front] + 1024, offsets[front + 1]), 64 // panels.itemsize):
-        prefetch(panels, entry)
-
-
-@compiled
-def _multiply(way: int, rows: int, columns: int, matrix: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
-    if matrix.itemsize == 4:
-        sgemv((way, rows, columns, np.float32(1), matrix, rows, vector, 1, np.float32(0), out, 1))
-    else:
-        dgemv((way, rows, columns, 1.0, matrix, rows, vector, 1, 0.0, out, 1))
+    with blas_threads(1):
+        run_in_parallel(factorise_subtrees, [(own,) for own in threads])
+    row_of = np.empty(len(structure.order), np.uint32)
+    for front in top.tolist():
+        columns, update = open_front(tree, matrix, front, row_of, panels)
+        for _ in range(structure.children[front]):
+            child = max(own for own in updates if own < front)
+            add_child(tree, front, child, updates.pop(child), row_of, columns, update)
+        with blas_threads(torch.get_num_threads()):
+            close_front(tree, front, columns, update, factor)
+        updates[front] = update
+    return factor[1]

@@ -25,20 +25,22 @@ def _libraries() -> ThreadpoolController:
 
 
 def _routine(library: str, name: str) -> Callable[..., None]:
-    """It is linked by name, not by address, so that the code that calls it can be cached."""
-    binding.add_symbol(f"plasolver_{name}", get_cython_function_address(f"scipy.linalg.cython_{library}", name))
+    """Its precision is that of its first array. It is linked by name, not by address, so that callers can be cached."""
+    for own in (f"s{name}", f"d{name}"):
+        binding.add_symbol(f"plasolver_{own}", get_cython_function_address(f"scipy.linalg.cython_{library}", own))
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        addresses = []
+        real, addresses = next(kind.dtype for kind in signature.args[0] if isinstance(kind, types.Array)), []
         for kind, value in zip(signature.args[0], cgutils.unpack_tuple(builder, arguments[0]), strict=True):
             if isinstance(kind, types.Array):
                 address = context.make_array(kind)(context, builder, value).data
             else:
-                wanted = types.int32 if isinstance(kind, types.Integer) else kind
+                wanted = types.int32 if isinstance(kind, types.Integer) else real
                 address = cgutils.alloca_once_value(builder, context.cast(builder, value, kind, wanted))
             addresses.append(builder.bitcast(address, cgutils.voidptr_t))
         declared = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(addresses))
-        builder.call(cgutils.get_or_insert_function(builder.module, declared, f"plasolver_{name}"), addresses)
+        symbol = f"plasolver_{'s' if real == types.float32 else 'd'}{name}"
+        builder.call(cgutils.get_or_insert_function(builder.module, declared, symbol), addresses)
 
     return intrinsic(lambda _, arguments: (types.none(arguments), emit))
 
@@ -56,5 +58,5 @@ def _prefetch(typing: Any, array: Any, index: Any) -> Any:
 
 
 prefetch: Callable[..., None] = intrinsic(_prefetch)
-dpotrf, dtrtri = (_routine("lapack", name) for name in ("dpotrf", "dtrtri"))
-dtrmm, dsyrk, dgemv, sgemv = (_routine("blas", name) for name in ("dtrmm", "dsyrk", "dgemv", "sgemv"))
+potrf, trtri = (_routine("lapack", name) for name in ("potrf", "trtri"))
+gemm, trmm, syrk = (_routine("blas", name) for name in ("gemm", "trmm", "syrk"))

@@ -14,10 +14,11 @@ from plasolver.mechanics.basis import Basis
 from plasolver.mechanics.body import Body
 from plasolver.mechanics.kernels.body import optional_arrays
 from plasolver.solvers.linear.assembly import assemble
-from plasolver.solvers.linear.cholesky import Cholesky, Structure
+from plasolver.solvers.linear.cholesky import Cholesky
 from plasolver.solvers.linear.dissection import dissect
 from plasolver.solvers.linear.graph_ordering import order_graph
 from plasolver.solvers.linear.multigrid import Multigrid
+from plasolver.solvers.linear.structure import Structure
 
 Vector = Float[np.ndarray, " unknown"]
 SINGULAR_PIVOT = 1e-13

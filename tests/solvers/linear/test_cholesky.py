@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse import csc_array
 
-from plasolver.solvers.linear.cholesky import ROUGH, Cholesky, Structure
+from plasolver.solvers.linear.cholesky import ROUGH, Cholesky
 from plasolver.solvers.linear.dissection import dissect
+from plasolver.solvers.linear.structure import Structure
 from plasolver.solvers.system import System
 from tests.samples import CELLS, cantilever, grid, plate
 

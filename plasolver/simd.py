@@ -1,0 +1,142 @@
+"""A Numba type for eight numbers whose arithmetic is vector instructions, in either precision.
+
+Numba vectorises a long loop by itself. This type is for short loops, and for sums that must stay in registers. An index
+counts entries of a contiguous array, whatever its shape, and is not checked.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 8
+Pack = Any
+_instruction: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
+
+
+class PackType(types.Type):
+    def __init__(self, dtype: types.Type) -> None:
+        self.dtype = dtype
+        super().__init__(f"pack({dtype})")
+
+
+@register_model(PackType)
+def _model(manager: Any, kind: PackType) -> Any:
+    return models.PrimitiveModel(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), WIDTH))
+
+
+def _entry(context: Any, builder: Any, kind: types.Array, array: ir.Value, index: ir.Value) -> ir.Value:
+    assert kind.layout == "C"
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+
+
+def _as_pack(context: Any, builder: Any, kind: types.Type, value: ir.Value, pack: PackType) -> ir.Value:
+    if kind == pack:
+        return value
+    number, index = context.cast(builder, value, kind, pack.dtype), ir.IntType(32)
+    first = builder.insert_element(context.get_value_type(pack)(None), number, index(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(index, WIDTH)(None))
+
+
+def _llvm(builder: Any, name: str, result: ir.Type, *arguments: ir.Value, **flags: Any) -> ir.Value:
+    suffix = f"v{WIDTH}f{32 if arguments[-1].type.element == ir.FloatType() else 64}"
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}"), arguments, **flags
+    )
+
+
+@_instruction
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """The entries from `index` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
+        pointer = context.get_value_type(signature.return_type).as_pointer()
+        return builder.load(builder.bitcast(_entry(context, builder, array, *arguments), pointer), align=4)
+
+    return PackType(array.dtype)(array, types.intp), emit
+
+
+@_instruction
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    pack = PackType(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = builder.bitcast(
+            _entry(context, builder, array, *arguments[:2]), context.get_value_type(pack).as_pointer()
+        )
+        builder.store(_as_pack(context, builder, value, arguments[2], pack), address, align=4)
+
+    return types.none(array, types.intp, value), emit
+
+
+@_instruction
+def spread(typing: Any, array: Any, index: Any) -> Any:
+    """One entry, in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
+        number = builder.load(_entry(context, builder, array, *arguments))
+        return _as_pack(context, builder, array.dtype, number, signature.return_type)
+
+    return PackType(array.dtype)(array, types.intp), emit
+
+
+@_instruction
+def zeros(typing: Any, like: Any) -> Any:
+    """In the precision of the array `like`."""
+    return PackType(like.dtype)(like), lambda context, _, signature, __: context.get_value_type(signature.return_type)(
+        None
+    )
+
+
+@_instruction
+def total(typing: Any, pack: Any) -> Any:
+    """The sum of the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
+        number = arguments[0].type.element
+        return _llvm(builder, "vector.reduce.fadd", number, number(-0.0), arguments[0], fastmath=["reassoc"])
+
+    return pack.dtype(pack), emit
+
+
+@_instruction
+def root(typing: Any, pack: Any) -> Any:
+    return pack(pack), lambda _, builder, __, arguments: _llvm(builder, "sqrt", arguments[0].type, arguments[0])
+
+
+@_instruction
+def positive_part(typing: Any, pack: Any) -> Any:
+    """A NaN stays."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
+        zero = arguments[0].type(None)
+        return builder.select(builder.fcmp_ordered("<", arguments[0], zero), zero, arguments[0])
+
+    return pack(pack), emit
+
+
+def _define(function: Callable[..., Any], instruction: str) -> None:
+    """An operator between two packs, or between a pack and a number."""
+
+    def typer(first: types.Type, second: types.Type) -> Any:
+        packs = {kind for kind in (first, second) if not isinstance(kind, types.Number)}
+        return packs.pop() if len(packs) == 1 and all(isinstance(kind, PackType) for kind in packs) else None
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
+        pairs = zip(signature.args, arguments, strict=True)
+        packs = [_as_pack(context, builder, kind, value, signature.return_type) for kind, value in pairs]
+        return getattr(builder, instruction)(*packs, flags=["contract"])
+
+    type_callable(function)(lambda context: typer)
+    for kinds in ((PackType, PackType), (PackType, types.Number), (types.Number, PackType)):
+        lower_builtin(function, *kinds)(emit)
+
+
+for _name, _llvm_name in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define(getattr(operator, _name), _llvm_name)
+    _define(getattr(operator, f"i{_name}"), _llvm_name)
