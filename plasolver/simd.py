@@ -74,6 +74,54 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, types.intp, value), emit
 
 
+def _whole_or_by_lane(
+    builder: Any, count: ir.Value, whole: Callable[[], object], part: Callable[[ir.Value], object]
+) -> None:
+    with builder.if_else(builder.icmp_signed(">=", count, count.type(WIDTH)), likely=True) as (is_whole, is_part):
+        with is_whole:
+            whole()
+        with is_part, cgutils.for_range(builder, count) as loop:
+            part(loop.index)
+
+
+@_instruction
+def load_up_to(typing: Any, array: Any, index: Any, count: Any) -> Any:
+    """As `load`, for the end of an array: it reads at most `count` entries, and the other lanes are zero."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
+        kind, entry = context.get_value_type(signature.return_type), _entry(context, builder, array, *arguments[:2])
+        result = cgutils.alloca_once_value(builder, kind(None))
+
+        def one(lane: ir.Value) -> None:
+            builder.store(
+                builder.insert_element(builder.load(result), builder.load(builder.gep(entry, [lane])), lane), result
+            )
+
+        _whole_or_by_lane(
+            builder,
+            arguments[2],
+            lambda: builder.store(builder.load(builder.bitcast(entry, kind.as_pointer()), align=4), result),
+            one,
+        )
+        return builder.load(result)
+
+    return PackType(array.dtype)(array, types.intp, types.intp), emit
+
+
+@_instruction
+def store_up_to(typing: Any, array: Any, index: Any, count: Any, pack: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        entry, value = _entry(context, builder, array, *arguments[:2]), arguments[3]
+        _whole_or_by_lane(
+            builder,
+            arguments[2],
+            lambda: builder.store(value, builder.bitcast(entry, value.type.as_pointer()), align=4),
+            lambda lane: builder.store(builder.extract_element(value, lane), builder.gep(entry, [lane])),
+        )
+
+    return types.none(array, types.intp, types.intp, PackType(array.dtype)), emit
+
+
 @_instruction
 def spread(typing: Any, array: Any, index: Any) -> Any:
     """One entry, in every lane."""
@@ -102,22 +150,6 @@ def total(typing: Any, pack: Any) -> Any:
         return _llvm(builder, "vector.reduce.fadd", number, number(-0.0), arguments[0], fastmath=["reassoc"])
 
     return pack.dtype(pack), emit
-
-
-@_instruction
-def root(typing: Any, pack: Any) -> Any:
-    return pack(pack), lambda _, builder, __, arguments: _llvm(builder, "sqrt", arguments[0].type, arguments[0])
-
-
-@_instruction
-def positive_part(typing: Any, pack: Any) -> Any:
-    """A NaN stays."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
-        zero = arguments[0].type(None)
-        return builder.select(builder.fcmp_ordered("<", arguments[0], zero), zero, arguments[0])
-
-    return pack(pack), emit
 
 
 def _define(function: Callable[..., Any], instruction: str) -> None:

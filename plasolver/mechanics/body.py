@@ -11,7 +11,7 @@ from plasolver.materials.law import MaterialField, State, Tangent
 from plasolver.materials.plane_stress import condensed, elastic_thickness_strain, with_thickness_strain
 from plasolver.materials.properties import Properties
 from plasolver.mechanics.basis import Basis
-from plasolver.tensors import Nodal, TensorGroup, Tensors, add_spherical, trace
+from plasolver.tensors import Nodal, TensorGroup, Tensors, add_spherical, deviator, trace
 
 # Where there is a temperature, the state also holds the thermal strain, which is a scalar. The solver sets it to that
 # of the step's end before the step, and the laws leave it alone.
@@ -82,6 +82,18 @@ class Body(TensorGroup):
         """The derivative of the stress of `evaluate` with respect to the strain of the basis."""
         tangent = self.material.tangent(self.strain(displacement, state), state)
         return tangent if self.plane_stress is None else torch.where(self.plane_stress, condensed(tangent), tangent)
+
+    def elastic_tangent(self) -> Tangent:
+        identity = torch.eye(2 * self.basis.dim, dtype=self.basis.weights.dtype, device=self.basis.weights.device)
+        projector = deviator(identity)[..., None, None]
+        tangent = torch.addcmul(
+            2 * self.properties.shear * projector, 3 * self.properties.bulk, identity[..., None, None] - projector
+        )
+        return tangent if self.plane_stress is None else torch.where(self.plane_stress, condensed(tangent), tangent)
+
+    def of_cells(self, cells: slice) -> "Body":
+        """Some of the cells, with all the nodes. Nothing is copied."""
+        return self.map(lambda own: own[..., cells])
 
     def elastic_stress(self, strain: Tensors) -> Tensors:
         if self.plane_stress is not None:

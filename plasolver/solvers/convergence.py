@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plasolver.solvers.system import Iterate, System
+from plasolver.solvers.system import Iterate, System, norm
+from plasolver.solvers.vectors import weighted_norm
 
 # A residual above the tolerance is accepted as round-off only up to this fraction of the force. Past collapse the
 # displacement grows without bound, and its round-off with it.
@@ -22,9 +23,10 @@ class ResidualTest:
     def target(self, iterate: Iterate) -> float:
         scale, fixed = max(self.largest_force, iterate.force_norm), self.system.fixed
         noise = self.system.force_noise
-        # Supports that move the body rigidly make no force at all to compare with.
-        rigid = np.abs(iterate.displacement[fixed]).max() * np.linalg.norm(noise)
-        round_off = min(np.linalg.norm(noise * iterate.displacement), max(MAX_ROUND_OFF * scale, rigid))
+        if (round_off := weighted_norm(noise, iterate.displacement)) > MAX_ROUND_OFF * scale:
+            # Supports that move the body rigidly make no force at all to compare with.
+            rigid = np.abs(iterate.displacement[fixed]).max(initial=0) * norm(noise)
+            round_off = min(round_off, max(MAX_ROUND_OFF * scale, rigid))
         return max(self.tolerance * scale, 2 * float(round_off))
 
     def passes(self, iterate: Iterate) -> bool:

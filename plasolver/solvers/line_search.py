@@ -7,6 +7,7 @@ import numpy as np
 from plasolver.errors import ConvergenceError
 from plasolver.solvers.linear.stiffness import Vector
 from plasolver.solvers.system import Iterate
+from plasolver.solvers.vectors import dot
 
 # A step is accepted unless the slope at its end has risen past this fraction of the descent at its start.
 SLACK = 0.5
@@ -15,13 +16,13 @@ MAX_TRIALS = 30
 
 def line_search(equation: Callable[[Vector], Iterate], start: Iterate, direction: Vector) -> Iterate:
     """The full step if it does not overshoot the minimum along `direction` by much; else a point near that minimum."""
-    descent = -float(direction @ start.residual)
+    descent = -dot(direction, start.residual)
     if not np.isfinite(descent):
         raise ConvergenceError("the correction is not finite")
     (low, low_slope), (high, high_slope), length = (0.0, -descent), (1.0, np.inf), 1.0
     for _ in range(MAX_TRIALS):
         iterate = equation(start.displacement + length * direction)
-        slope = float(direction @ iterate.residual)
+        slope = dot(direction, iterate.residual)
         if descent <= 0 or (slope <= SLACK * descent and (length == 1 or slope >= -SLACK * descent)):
             return iterate
         if slope < 0:

@@ -14,6 +14,7 @@ from plasolver.solvers.linear.cholesky import ROUGH
 from plasolver.solvers.linear.stiffness import Factor, Vector
 from plasolver.solvers.newton import Newton
 from plasolver.solvers.system import Iterate, Load, System
+from plasolver.solvers.vectors import add_multiple, dot
 
 MEMORY = 12
 # Plastic flow makes the body softer than its elastic stiffness, so elastic corrections are scaled up.
@@ -52,7 +53,7 @@ class QuasiNewton:
                 direction = _two_loop_recursion(system, tangent, pairs, iterate.residual)
                 before, iterate = iterate, line_search(equation, iterate, direction)
                 increment, change = iterate.displacement - before.displacement, iterate.residual - before.residual
-                if (curvature := float(increment @ change)) > 0:
+                if (curvature := dot(increment, change)) > 0:
                     pairs.append((increment, change, curvature))
                 norms.append(iterate.residual_norm)
             if done:
@@ -60,7 +61,7 @@ class QuasiNewton:
                 self._loads.append(load)
                 return iterate
             tangent = None  # two factorisations of a large problem need not be held at once
-            tangent = system.tangent_factor(iterate.displacement, state)
+            tangent = system.tangent_factor(iterate.displacement, state, is_rough=True)
         raise ConvergenceError(f"{MAX_FACTORISATIONS} new tangents did not bring convergence")
 
     def _load_continues(self, system: System, load: Load) -> bool:
@@ -76,13 +77,13 @@ def _two_loop_recursion(
     """Nocedal's recursion for minus the inverse Hessian times `residual`."""
     force, alphas = -residual, []
     for increment, change, curvature in reversed(pairs):
-        alphas.append(float(increment @ force) / curvature)
-        force -= alphas[-1] * change
+        alphas.append(dot(increment, force) / curvature)
+        add_multiple(force, -alphas[-1], change)
     direction = system.back_substitute(tangent or system.elastic_factor, force, ROUGH) * (
         1 if tangent else OVERRELAXATION
     )
     for (increment, change, curvature), alpha in zip(pairs, reversed(alphas), strict=True):
-        direction += (alpha - float(change @ direction) / curvature) * increment
+        add_multiple(direction, alpha - dot(change, direction) / curvature, increment)
     return direction
 
 

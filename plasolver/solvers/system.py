@@ -11,12 +11,13 @@ import torch
 from jaxtyping import Float
 from scipy.sparse import block_diag, csr_array, eye_array
 
-from plasolver.materials.law import State
+from plasolver.materials.law import State, Tangent
 from plasolver.mechanics.body import THERMAL_STRAIN, Step
 from plasolver.mechanics.kernels.body import fastest_evaluate
 from plasolver.mechanics.problem import Problem, loading_for
 from plasolver.mechanics.stages import Stage
 from plasolver.solvers.linear.stiffness import Factor, Stiffness, Vector
+from plasolver.solvers.vectors import dot
 from plasolver.tensors import add_spherical
 
 Load = Float[np.ndarray, " pattern"]
@@ -25,8 +26,8 @@ STIFFNESS_FLOOR = 1e-10
 
 
 def norm(vector: Vector) -> float:
-    """The Euclidean norm. It avoids BLAS, whose threads cost more than they save here."""
-    return math.sqrt(np.einsum("u,u", vector, vector))
+    """The Euclidean norm."""
+    return math.sqrt(dot(vector, vector))
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,11 +139,15 @@ class System:
         fixed = np.isin(np.arange(self.size), self.fixed).reshape(-1, self.body.basis.dim)
         return Stiffness(self.body.basis, fixed, self.points, self._T)
 
-    def tangent_factor(self, displacement: Vector, state: State) -> Factor:
-        tangent = self.body.tangent(self._nodal(displacement), state)
-        tangent.diagonal().add_(self.body.properties.shear[..., None], alpha=STIFFNESS_FLOOR)
+    def tangent_factor(self, displacement: Vector, state: State, is_rough: bool = False) -> Factor:
+        def tangent_of(cells: slice) -> Tangent:
+            body = self.body.of_cells(cells)
+            tangent = body.tangent(self._nodal(displacement), {name: own[..., cells] for name, own in state.items()})
+            tangent.diagonal().add_(body.properties.shear[..., None], alpha=STIFFNESS_FLOOR)
+            return tangent
+
         self.work.factorisations += 1
-        return self.stiffness.factorise(self.stiffness.assemble(tangent))
+        return self.stiffness.factorise(self.stiffness.assemble(tangent_of), is_rough)
 
     @cached_property
     def elastic_factor(self) -> Factor:

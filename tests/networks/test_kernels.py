@@ -13,7 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numba import njit
 
-from plasolver.networks.kernels import layers, threads
+from plasolver import threads
+from plasolver.networks.kernels import layers
 from plasolver.networks.point_cloud import PointCloud
 from plasolver.networks.transolver import Transolver
 from plasolver.operators.direct import green

@@ -1,8 +1,9 @@
-"""`Basis.strain` and `Basis.internal_force` for a block of cells."""
+"""`Basis.strain` and `Basis.internal_force` for a block of at most `BLOCK` cells. All arrays are contiguous."""
 
 import numpy as np
 
 from plasolver.compiling import compiled
+from plasolver.simd import WIDTH, load, load_up_to, store, store_up_to, zeros
 from plasolver.tensors import ROOT_HALF
 
 # Blocks of cells stay in cache from the gather to the scatter, and the inner loops over them vectorise.
@@ -19,20 +20,32 @@ def component_of(i: int, j: int) -> tuple[int, float]:
 
 @compiled
 def strain_of(cells: np.ndarray, gradients: np.ndarray, displacement: np.ndarray, first: int, last: int) -> np.ndarray:
-    cell_nodes, dim, points, _ = gradients.shape
-    strain = np.zeros((2 * dim, points, last - first), dtype=gradients.dtype)
-    gathered = np.empty(last - first, strain.dtype)
+    cell_nodes, dim, points, all_cells = gradients.shape
+    count, along = last - first, points * all_cells
+    strain, u = np.empty((2 * dim, points, count), gradients.dtype), np.empty((cell_nodes, 3, BLOCK), gradients.dtype)
     for a in range(cell_nodes):
-        nodes = cells[a, first:last]
-        for i in range(dim):
-            for c in range(len(nodes)):
-                gathered[c] = displacement[nodes[c], i]
-            for j in range(dim):
-                k, factor = component_of(i, j)
-                for q in range(points):
-                    out, gradient = strain[k, q], gradients[a, j, q, first:last]
-                    for c in range(len(nodes)):
-                        out[c] += factor * gathered[c] * gradient[c]
+        for c in range(np.uint64(count)):
+            node = np.uint64(cells[a, np.uint64(first) + c])
+            u[a, 0, c], u[a, 1, c], u[a, 2, c] = (
+                displacement[node, 0],
+                displacement[node, 1],
+                displacement[node, dim - 1],
+            )
+    for q in range(points):
+        for c in range(0, count, WIDTH):
+            xx = yy = zz = xy = yz = xz = zeros(u)
+            left = count - c
+            for a in range(cell_nodes):
+                at, own = a * dim * along + q * all_cells + first + c, 3 * a * BLOCK + c
+                dx, dy = load_up_to(gradients, at, left), load_up_to(gradients, at + along, left)
+                ux, uy = load(u, own), load(u, own + BLOCK)
+                xx, yy, xy = xx + ux * dx, yy + uy * dy, xy + ux * dy + uy * dx
+                if dim == 3:
+                    dz, uz = load_up_to(gradients, at + 2 * along, left), load(u, own + 2 * BLOCK)
+                    zz, yz, xz = zz + uz * dz, yz + uy * dz + uz * dy, xz + ux * dz + uz * dx
+            components = (xx, yy, zz, xy * ROOT_HALF, yz * ROOT_HALF, xz * ROOT_HALF)
+            for k in range(2 * dim):
+                store_up_to(strain, (k * points + q) * count + c, left, components[k])
     return strain
 
 
@@ -40,21 +53,43 @@ def strain_of(cells: np.ndarray, gradients: np.ndarray, displacement: np.ndarray
 def add_force(
     cells: np.ndarray, gradients: np.ndarray, weights: np.ndarray, stress: np.ndarray, first: int, force: np.ndarray
 ) -> None:
-    cell_nodes, dim, points, _ = gradients.shape
-    last = first + stress.shape[2]
-    total = np.empty(last - first, stress.dtype)
+    cell_nodes, dim, points, all_cells = gradients.shape
+    count, along, weighted = stress.shape[2], points * all_cells, np.empty((points, 6, BLOCK), stress.dtype)
+    for k in range(2 * dim):
+        for q in range(points):
+            for c in range(0, count, WIDTH):
+                weight = load_up_to(weights, q * all_cells + first + c, count - c) * (1.0 if k < 3 else ROOT_HALF)
+                store(
+                    weighted,
+                    (6 * q + k) * BLOCK + c,
+                    weight * load_up_to(stress, (k * points + q) * count + c, count - c),
+                )
+    sums = np.empty((3, BLOCK), stress.dtype)
     for a in range(cell_nodes):
-        nodes = cells[a, first:last]
-        for i in range(dim):
-            total[:] = 0.0
-            for j in range(dim):
-                k, factor = component_of(i, j)
-                for q in range(points):
-                    value, gradient, weight = stress[k, q], gradients[a, j, q, first:last], weights[q, first:last]
-                    for c in range(len(nodes)):
-                        total[c] += factor * value[c] * gradient[c] * weight[c]
-            for c in range(len(nodes)):
-                force[nodes[c], i] += total[c]
+        for c in range(0, count, WIDTH):
+            x = y = z = zeros(sums)
+            for q in range(points):
+                at, own = a * dim * along + q * all_cells + first + c, 6 * q * BLOCK + c
+                dx, dy = load_up_to(gradients, at, count - c), load_up_to(gradients, at + along, count - c)
+                xy = load(weighted, own + 3 * BLOCK)
+                x, y = x + load(weighted, own) * dx + xy * dy, y + load(weighted, own + BLOCK) * dy + xy * dx
+                if dim == 3:
+                    dz = load_up_to(gradients, at + 2 * along, count - c)
+                    zz, yz, xz = (
+                        load(weighted, own + 2 * BLOCK),
+                        load(weighted, own + 4 * BLOCK),
+                        load(weighted, own + 5 * BLOCK),
+                    )
+                    x, y, z = x + xz * dz, y + yz * dz, z + zz * dz + yz * dy + xz * dx
+            store(sums, c, x)
+            store(sums, BLOCK + c, y)
+            store(sums, 2 * BLOCK + c, z)
+        for c in range(np.uint64(count)):
+            node = np.uint64(cells[a, np.uint64(first) + c])
+            force[node, 0] += sums[0, c]
+            force[node, 1] += sums[1, c]
+            if dim == 3:
+                force[node, 2] += sums[2, c]
 
 
 @compiled

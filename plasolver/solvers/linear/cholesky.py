@@ -40,7 +40,7 @@ class Cholesky:
 
     @property
     def is_accurate(self) -> bool:
-        """Whether the factor can stand for its matrix. The response to random forces is mostly in the softest motions."""
+        """Whether the factor can stand for its matrix. Random forces mostly excite the softest motions."""
         if self._lower is None or not self.smallest_pivot > MIN_ROUGH_PIVOT:
             return self._lower is None
         diagonal = self._lower.data[self._lower.indptr[:-1]]

@@ -42,11 +42,21 @@ def open_front(tree: tuple, matrix: tuple, front: int, row_of: np.ndarray, like:
     own, size = firsts[front + 1] - firsts[front], starts[front + 1] - starts[front]
     for row in range(size):
         row_of[rows[starts[front] + row]] = row
-    columns = np.zeros(own * (size + WIDTH), like.dtype)
+    columns = _empty_triangle(size, own, like)
     for j in range(own):
         for entry in range(ends[firsts[front] + j], ends[firsts[front] + j + 1]):
             columns[j * (size + WIDTH) + row_of[moved[entry]]] = values[sources[entry]]
-    return columns, np.zeros((size - own) * (size - own + WIDTH), like.dtype)
+    return columns, _empty_triangle(size - own, size - own, like)
+
+
+@compiled
+def _empty_triangle(rows: int, count: int, like: np.ndarray) -> np.ndarray:
+    """Only what lies on and below the diagonal is set to zero."""
+    columns = np.empty(count * (rows + WIDTH) + WIDTH, like.dtype)
+    for j in range(count):
+        for entry in range(j * (rows + WIDTH + 1), (j + 1) * (rows + WIDTH), WIDTH):
+            store(columns, entry, 0)
+    return columns
 
 
 @compiled

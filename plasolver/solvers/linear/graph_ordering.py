@@ -1,11 +1,11 @@
 """Fronts from the graph of a matrix alone: METIS's nested dissection (Karypis and Kumar, 1998), then supernodes.
 
-It serves where constraints join nodes that no cell does. The elimination tree and the counts follow Liu (1990), and
-supernodes are relaxed as by Ashcraft and Grimes (1989).
+It serves for large solids, and where constraints join nodes that no cell does. The elimination tree and the counts
+follow Liu (1990), and supernodes are relaxed as by Ashcraft and Grimes (1989).
 """
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csc_array, csr_array, tril
 
 from plasolver.compiling import compiled
 from plasolver.solvers.linear.dissection import Fronts
@@ -15,15 +15,18 @@ SMALL_FRONT = 8
 MAX_ZEROS = 0.04
 
 
-def order_graph(lower: csc_array, dim: int) -> Fronts:
-    """`lower` is the pattern of a lower triangle, with `dim` unknowns for each node."""
+def node_graph(lower: csc_array, dim: int) -> csr_array:
+    """From the pattern of a lower triangle with `dim` unknowns for each node."""
+    entries, nodes = lower.tocoo(), lower.shape[0] // dim
+    half = csr_array((np.ones(entries.nnz, bool), (entries.row // dim, entries.col // dim)), shape=(nodes, nodes))
+    return csr_array(half + half.T)
+
+
+def order_graph(graph: csr_array) -> Fronts:
+    """`graph` is symmetric. Its diagonal does not count."""
     import pymetis
 
-    entries, nodes = lower.tocoo(), lower.shape[0] // dim
-    rows, columns = entries.row // dim, entries.col // dim
-    apart = rows != columns
-    half = csr_array((np.ones(apart.sum(), bool), (rows[apart], columns[apart])), shape=(nodes, nodes))
-    graph = csr_array(half + half.T)
+    graph, nodes = csr_array((half := tril(graph, -1)) + half.T), graph.shape[0]
     order = np.arange(nodes)
     if graph.nnz:
         order = np.asarray(pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr, graph.indices))[0])

@@ -1,4 +1,4 @@
-"""The symbolic Cholesky factorisation: the fronts' unknowns, the panels that are stored, and the work of each thread."""
+"""The symbolic Cholesky factorisation: the fronts' unknowns, the stored panels, and each thread's work."""
 
 from functools import cache, cached_property
 from typing import NamedTuple
