@@ -5,15 +5,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse import csc_array
 
+from plasolver import Displacement, Material, Problem
+from plasolver.solvers.linear import structure as symbolic
 from plasolver.solvers.linear.cholesky import ROUGH, Cholesky
 from plasolver.solvers.linear.dissection import dissect
-from plasolver.solvers.linear import structure as symbolic
 from plasolver.solvers.linear.graph_ordering import node_graph, order_graph
 from plasolver.solvers.linear.structure import Structure
 from plasolver.solvers.system import System
 from tests.samples import CELLS, cantilever, grid, plate
 from tests.verification.meshes import grid as box_grid
-from plasolver import Displacement, Material, Problem
 
 
 def elastic_matrix(problem):
@@ -53,7 +53,10 @@ def test_it_solves_for_any_connectivity_with_any_supports(seed, dim, nodes, coun
         root = random.normal(size=(len(unknowns), 4))
         matrix[np.ix_(unknowns, unknowns)] += root @ root.T
     lower, force = csc_array(np.tril(matrix)), random.normal(size=len(matrix))
-    for fronts in (dissect(cells, random.integers(4, size=(len(cells), dim)) * 1.0, nodes), order_graph(node_graph(lower, dim))):
+    for fronts in (
+        dissect(cells, random.integers(4, size=(len(cells), dim)) * 1.0, nodes),
+        order_graph(node_graph(lower, dim)),
+    ):
         for dtype in (np.float64, np.float32):
             factor = Cholesky(Structure(fronts, free, lower), lower, dtype)
             np.testing.assert_allclose(factor.solve(force), np.linalg.solve(matrix, force), atol=1e-11)
@@ -73,7 +76,9 @@ def test_threads_and_fronts_of_several_panels(threads, monkeypatch):
 
 @pytest.mark.parametrize(("length", "is_accurate"), [(3, True), (300, False)])
 def test_float32_is_refused_for_a_slender_beam(length, is_accurate):
-    beam = Problem(box_grid(np.arange(2 * length + 1) / 2, [0, 0.5, 1]), Material(1, 0.3, 1), [Displacement({"x": 0}, 0, 0)])
+    beam = Problem(
+        box_grid(np.arange(2 * length + 1) / 2, [0, 0.5, 1]), Material(1, 0.3, 1), [Displacement({"x": 0}, 0, 0)]
+    )
     assert Cholesky(*elastic_matrix(beam), np.float32).is_accurate == is_accurate
 
 
