@@ -1,19 +1,15 @@
 """Drawing fields on a mesh. A 3D mesh is shown by its surface, in an oblique view."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import Float, Int
-from matplotlib import colormaps
-from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.cm import ScalarMappable
-from matplotlib.collections import PolyCollection
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 
 from plasolver.mechanics.mesh import Mesh
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # The order of a polygon's nodes along its perimeter, by the number of nodes.
 PERIMETER_ORDER = {3: (0, 1, 2), 4: (0, 1, 2, 3), 6: (0, 3, 1, 4, 2, 5), 8: (0, 4, 1, 5, 2, 6, 3, 7)}
@@ -21,7 +17,8 @@ PERIMETER_ORDER = {3: (0, 1, 2), 4: (0, 1, 2, 3), 6: (0, 3, 1, 4, 2, 5), 8: (0, 
 VIEW = np.array([[0.82, 0, -0.57], [-0.24, 0.91, -0.35], [0.52, 0.42, 0.74]])
 LIGHT = np.array([-0.35, 0.6, 0.72])
 MAX_OUTLINED = 3000
-DIGITS = np.array([1, 256, 256**2])
+# The longer side of the picture of a large mesh.
+PIXELS = 700
 
 
 class Canvas:
@@ -44,35 +41,49 @@ class Canvas:
             self.light = 0.78 + 0.22 * normals @ LIGHT / np.linalg.norm(normals, axis=1)
         self.aspect = float(np.clip(np.ptp(self.points[:, 1]) / np.ptp(self.points[:, 0]), 0.3, 1.5))
 
+    def polygon_values(self, values: Float[np.ndarray, " entry"], nodal: bool) -> Float[np.ndarray, " polygon"]:
+        return values[self.nodes].mean(1) if nodal else values[self.cells]
+
     def draw(
-        self, axes: Axes, values: Float[np.ndarray, " entry"], nodal: bool, limits: tuple[float, float], colours: str
+        self, axes: "Axes", values: Float[np.ndarray, " entry"], nodal: bool, limits: tuple[float, float], colours: str
     ) -> None:
-        low, high = limits
-        margin = 0 if high - low > 1e-9 * abs(high) else 0.01 * abs(high) or 1  # round-off is not a pattern
-        scale = ScalarMappable(Normalize(low - margin * (low != 0), high + margin), colormaps[colours])
-        faces = scale.to_rgba(values[self.nodes].mean(1) if nodal else values[self.cells])[:, :3] * self.light[:, None]
+        from matplotlib.cm import ScalarMappable
+        from matplotlib.collections import PolyCollection
+        from matplotlib.colors import Normalize
+
+        scale = ScalarMappable(Normalize(*widened(*limits)), colours)
+        faces = scale.to_rgba(self.polygon_values(values, nodal))[:, :3] * self.light[:, None]
         if len(faces) <= MAX_OUTLINED:
-            axes.add_collection(self._polygons(faces, edgecolors=0.8 * faces, linewidths=0.3))
+            vertices: Any = self.points[self.nodes, :2]
+            style = {"facecolors": faces, "edgecolors": 0.8 * faces, "linewidths": 0.3, "snap": False}
+            axes.add_collection(PolyCollection(vertices, **style))
             axes.autoscale_view()
         else:
-            axes.imshow(np.vstack([np.ones(3), faces])[self._pixels])
+            axes.imshow(np.vstack([np.ones(3), faces])[self.pixels])
         axes.set_aspect("equal")
         axes.set_axis_off()
         axes.figure.colorbar(scale, ax=axes, shrink=0.8)
 
-    def _polygons(self, colours: np.ndarray, **style: Any) -> PolyCollection:
-        vertices: Any = self.points[self.nodes, :2]
-        return PolyCollection(vertices, facecolors=colours, snap=False, **style)
+    @cached_property
+    def outlines(self) -> Float[np.ndarray, "polygon vertex 2"]:
+        """In pixels, from the top left corner of the picture."""
+        vertices = self.points[self.nodes, :2] * [1, -1]
+        vertices -= vertices.min((0, 1))
+        return vertices * (PIXELS / vertices.max())
 
     @cached_property
-    def _pixels(self) -> Int[np.ndarray, "row column"]:
+    def pixels(self) -> Int[np.ndarray, "row column"]:
         """The polygon under each pixel, counted from 1. With it, a large mesh is rasterised once for all fields."""
-        low, high = self.points[:, :2].min(0), self.points[:, :2].max(0)
-        figure = Figure(tuple(np.maximum(7 * (high - low) / (high - low).max(), 0.05)), dpi=100, facecolor="black")
-        axes = figure.add_axes((0, 0, 1, 1), xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-        digits = np.arange(1, len(self.nodes) + 1)[:, None] // DIGITS % 256
-        axes.add_collection(self._polygons(digits / 255, linewidths=0, antialiaseds=False))
-        axes.set_axis_off()
-        raster = FigureCanvasAgg(figure)
-        raster.draw()
-        return np.asarray(raster.buffer_rgba())[..., :3] @ DIGITS
+        from PIL import Image, ImageDraw
+
+        image = Image.new("I", tuple(self.outlines.max((0, 1)).astype(int) + 1))
+        pen = ImageDraw.Draw(image)
+        for number, outline in enumerate(self.outlines.reshape(len(self.nodes), -1).tolist(), 1):
+            pen.polygon(outline, number)
+        return np.asarray(image)
+
+
+def widened(low: float, high: float) -> tuple[float, float]:
+    """The limits of a colour scale. Those of a uniform field are moved apart, so that round-off makes no pattern."""
+    margin = 0 if high - low > 1e-9 * abs(high) else 0.01 * abs(high) or 1
+    return low - margin * (low != 0), high + margin

@@ -1,16 +1,18 @@
 """Line plots: learning curves and load curves."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from plasolver.mechanics.reactions import moment_curves, reaction_curves
 from plasolver.mechanics.solution import Solution
 from plasolver.reports.page import literal
 from plasolver.reports.tables import LABELS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 Rows = Sequence[Mapping[str, float]]
 MAX_PANELS = 12
@@ -22,8 +24,10 @@ class Curve(NamedTuple):
     rows: np.ndarray
 
 
-def learning_figure(runs: Mapping[str, Rows]) -> Figure:
+def learning_figure(runs: Mapping[str, Rows]) -> "Figure":
     """Dashed lines are what the same problems give without the network."""
+    from matplotlib.figure import Figure
+
     figure = Figure((11, 6.4), layout="constrained")
     *errors, newton, residual = figure.subplots(2, 3).flat
     for index, (name, rows) in enumerate(runs.items()):
@@ -45,8 +49,10 @@ def learning_figure(runs: Mapping[str, Rows]) -> Figure:
     return figure
 
 
-def load_figure(solutions: Mapping[str, Solution]) -> Figure:
+def load_figure(solutions: Mapping[str, Solution]) -> "Figure":
     """Reaction against displacement for each support that moves, and work-conjugate displacement for each force."""
+    from matplotlib.figure import Figure
+
     curves = {name: load_curves(solution) for name, solution in solutions.items()}
     titles = list(next(iter(curves.values())))[:MAX_PANELS]
     columns = min(len(titles), 3)
@@ -90,7 +96,7 @@ def load_curves(solution: Solution) -> dict[tuple[str, str], Curve]:
     return curves or {("step", r.name): Curve(rows, r.force, rows) for r in reactions}
 
 
-def _plot(axes: Axes, rows: Rows, key: str, scale: float = 1, **style: Any) -> None:
+def _plot(axes: "Axes", rows: Rows, key: str, scale: float = 1, **style: Any) -> None:
     points = np.array([(row["update"], scale * row[key]) for row in rows if key in row]).reshape(-1, 2)
     axes.plot(*points.T, **style)
     axes.set_xlabel("update")

@@ -6,12 +6,15 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from jinja2 import Template
 from markupsafe import Markup
-from matplotlib.figure import Figure
 
 from plasolver.reports.tables import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,7 @@ class Section:
     title: str
     text: str = ""
     tables: Sequence[Table] = ()
-    figure: Figure | None = None
+    figure: "Figure | None" = None
     markup: Markup | None = None
 
 
@@ -30,7 +33,7 @@ def render(title: str, sections: Sequence[Section], warnings: Sequence[str] = ()
     )
 
 
-def png(figure: Figure) -> bytes:
+def png(figure: "Figure") -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")

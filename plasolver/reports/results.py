@@ -2,8 +2,8 @@
 
 from plasolver.mechanics.peaks import LABELS, describe_position
 from plasolver.mechanics.solution import Solution
-from plasolver.reports.contours import field_figure, peak_step
 from plasolver.reports.page import Section, render
+from plasolver.reports.panels import field_panels, peak_step
 from plasolver.reports.tables import Table
 from plasolver.reports.viewer import viewer
 
@@ -28,7 +28,7 @@ def result_report(solution: Solution, title: str) -> str:
         sections = [
             Section("Peaks", "Over all steps, from the values at the nodes.", [_peak_table(solution)]),
             Section("Fields and curves", markup=viewer(solution)),
-            Section(f"Cell averages in step {solution.rows[row]}", figure=field_figure(solution, row)),
+            Section(f"Cell averages in step {solution.rows[row]}", markup=field_panels(solution, row)),
         ]
     failure = [] if summary.converged else [f"Step {steps + 1} did not converge. Only the steps before it are shown."]
     overview = Section("Summary", tables=[Table(["method", summary.method], list(facts.items()))])
