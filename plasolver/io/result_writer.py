@@ -1,23 +1,18 @@
 """Writing a result's fields row by row, so that the rows so far can be read at any time."""
 
-import json
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
-from zarr.codecs import BloscCodec, Crc32cCodec
-from zarr.storage import LocalStore, StorePath
 
-from plasolver.io.atomic import write_text
+from plasolver.io.growing_array import GrowingArray, create_array, create_group
 from plasolver.io.paraview import ParaViewSeries
 from plasolver.mechanics.fields import Row, field_axes
 from plasolver.mechanics.problem import Problem
 
 FORMAT, VERSION = "plasolver-result", 2
-CHUNK_VALUES = 2**17
 # Room for summaries and metadata, in bytes.
 RESERVE = 2**18
 
@@ -31,7 +26,7 @@ class FieldWriter:
     def __init__(self, problem: Problem, folder: Path, rows: Sequence[int] = ()) -> None:
         self.folder, self.rows = folder, list(rows)
         axes = field_axes(problem, derived=True)
-        self._arrays = {name: _Growing(folder / "result.zarr" / name, len(rows)) for name in [*axes, "rows"]}
+        self._arrays = {name: GrowingArray(folder / "result.zarr" / name, len(rows)) for name in [*axes, "rows"]}
         self._row_bytes = 8 * sum(int(np.prod(list(sizes.values()))) for sizes in axes.values())
         self._series = ParaViewSeries(problem.mesh, folder)
         self.publish()
@@ -41,14 +36,15 @@ class FieldWriter:
     def create(cls, problem: Problem, folder: Path, **attributes: Any) -> "FieldWriter":
         if extra := list(problem.body.material.extra_state):
             attributes["state"] = extra
-        group = zarr.create_group(
-            folder / "result.zarr", attributes={"format": FORMAT, "version": VERSION} | attributes
-        )
-        points = problem.mesh.points
-        _create_array(group, "points", {"node": len(points), "dim": problem.mesh.dim}, len(points))[...] = points
+        group, mesh = folder / "result.zarr", problem.mesh
+        create_group(group, {"format": FORMAT, "version": VERSION} | attributes)
+        create_array(group / "points", {"node": len(mesh.points), "dim": mesh.dim}, len(mesh.points))
+        points = GrowingArray(group / "points")
+        points.waiting += list(mesh.points)
+        points.flush()
         for name, sizes in field_axes(problem, derived=True).items():
-            _create_array(group, name, {"step": 0, **sizes}, problem.rows)
-        _create_array(group, "rows", {"step": 0}, problem.rows, int)
+            create_array(group / name, {"step": 0, **sizes}, problem.rows)
+        create_array(group / "rows", {"step": 0}, problem.rows, "int64")
         return cls(problem, folder)
 
     def append(self, number: int, row: Row) -> None:
@@ -77,47 +73,7 @@ class FieldWriter:
             array.publish()
 
 
-def _create_array(group: zarr.Group, name: str, sizes: dict[str, int], most: int, dtype: type = float) -> zarr.Array:
-    """With NaN as the fill value, a lost chunk cannot pass for zero stress. `most` bounds the first axis."""
-    shape = tuple(sizes.values())
-    return group.create_array(
-        name,
-        shape=shape,
-        dtype=dtype,
-        chunks=(max(1, min(most, CHUNK_VALUES // int(np.prod(shape[1:])))), *shape[1:]),
-        compressors=[BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec()],
-        fill_value=np.nan if dtype is float else 0,
-        dimension_names=list(sizes),
-    )
-
-
-class _Growing:
-    """A Zarr array that is filled along its first axis. Its stored shape grows only after the chunks are written."""
-
-    def __init__(self, path: Path, written: int) -> None:
-        self.path, self.written = path, written
-        self.waiting: list[np.ndarray] = []
-        self._metadata = json.loads((path / "zarr.json").read_bytes())
-        self._chunk = self._metadata["chunk_grid"]["configuration"]["chunk_shape"]
-
-    @property
-    def is_full(self) -> bool:
-        return self.written % self._chunk[0] + len(self.waiting) >= self._chunk[0]
-
-    @property
-    def unwritten_bytes(self) -> int:
-        """A chunk that is begun is written again whole."""
-        return 8 * (self.written % self._chunk[0] + len(self.waiting)) * int(np.prod(self._chunk[1:]))
-
-    def flush(self) -> None:
-        if self.waiting:
-            end = self.written + len(self.waiting)
-            array = zarr.Array.from_dict(StorePath(LocalStore(self.path)), self._with_length(end))
-            array[self.written : end] = np.stack(self.waiting)
-            self.written, self.waiting = end, []
-
-    def publish(self) -> None:
-        write_text(self.path / "zarr.json", json.dumps(self._with_length(self.written), indent=2))
-
-    def _with_length(self, length: int) -> dict[str, Any]:
-        return self._metadata | {"shape": [length, *self._metadata["shape"][1:]]}
+def read_steps(problem: Problem, folder: Path, steps: Sequence[int]) -> dict[str, np.ndarray]:
+    """What a `FieldWriter` has put in `folder`, at some indices of the axis `step`."""
+    names = [*field_axes(problem, derived=True), "rows"]
+    return {name: GrowingArray(folder / "result.zarr" / name).read(steps) for name in names}

@@ -1,13 +1,11 @@
 """The files of a result. docs/results.md specifies them."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 
 from plasolver.errors import InputError, listing
 from plasolver.io.atomic import write_text
@@ -53,8 +51,10 @@ def write_curves(solution: Solution, folder: Path) -> None:
         _write_columns(folder / "probes.csv", columns)
 
 
-def read_arrays(path: Path, steps: Sequence[int] | None = None) -> dict[str, np.ndarray]:
-    """The arrays of a `result.zarr`, whole or at some indices of the axis `step`."""
+def read_arrays(path: Path) -> dict[str, np.ndarray]:
+    """The arrays of a `result.zarr`."""
+    import zarr
+
     attributes = read_attributes(path)
     if attributes.get("format") != FORMAT:
         raise InputError(f"{path}: not a Plasolver result, or its zarr.json is damaged.")
@@ -64,9 +64,9 @@ def read_arrays(path: Path, steps: Sequence[int] | None = None) -> dict[str, np.
         names = [*FIELDS, *added, *(STATE + name for name in attributes.get("state", ()))]
         stored = {name: zarr.open_array(path, path=name, mode="r") for name in names}
         # A solve that is running, or was killed, may have lengthened only some of them.
-        chosen: Any = slice(min(own.shape[0] for own in stored.values())) if steps is None else np.array(steps, int)
+        steps = min(own.shape[0] for own in stored.values())
         arrays = {"points": np.asarray(zarr.open_array(path, path="points", mode="r")[...])}
-        arrays |= {name: np.asarray(own.oindex[chosen]) for name, own in stored.items()}
+        arrays |= {name: np.asarray(own[:steps]) for name, own in stored.items()}
     except Exception as error:
         raise InputError(f"{path}: damaged ({error}). Solve the problem again.") from None
     if lost := [name for name, own in arrays.items() if (own == 0 if name == "rows" else np.isnan(own)).any()]:

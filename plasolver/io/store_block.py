@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
-from zarr.codecs import BloscCodec
 
 from plasolver.errors import InputError
 from plasolver.io.atomic import atomic
@@ -27,6 +25,9 @@ def checksum(record: Record) -> int:
 
 def write_block(path: Path, records: Sequence[Record]) -> None:
     """Arrays are padded with zeros to their largest shape. A record is one chunk, and the block one shard."""
+    import zarr
+    from zarr.codecs import BloscCodec
+
     entries = [
         {
             "notes": metadata,
@@ -56,6 +57,8 @@ def read_metadata(path: Path) -> list[Any]:
 
 def read_record(path: Path, row: int) -> Record:
     """Zarr reads a missing chunk as zeros, so the record is verified against its checksum."""
+    import zarr
+
     try:
         entry, arrays = _entries(path)[row], {}
         for name, shape in entry["shapes"].items():

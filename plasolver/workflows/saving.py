@@ -21,8 +21,8 @@ from plasolver.io.result_folder import (
     scratch_folder,
     supersedes,
 )
-from plasolver.io.result_writer import FieldWriter
-from plasolver.io.results import read_arrays, read_summary, summary_of, write_curves, write_summary
+from plasolver.io.result_writer import FieldWriter, read_steps
+from plasolver.io.results import read_summary, summary_of, write_curves, write_summary
 from plasolver.mechanics.fields import DERIVED, field_axes
 from plasolver.mechanics.solution import Solution, with_fields
 from plasolver.workflows.saved_run import SavedRun
@@ -155,7 +155,7 @@ def _for_report(record: Solution, folder: Path, rows: Sequence[int]) -> Solution
     count = min(len(rows), REPORT_STEPS, max(REPORT_VALUES // values, 2))
     steps = np.linspace(len(rows) - 1, 0, count).round().astype(int).tolist()
     steps += [rows.index(peak["step"]) for peak in record.peaks.values() if peak["step"] in rows]
-    return with_fields(record, read_arrays(folder / "result.zarr", sorted(set(steps))))
+    return with_fields(record, read_steps(record.problem, folder, sorted(set(steps))))
 
 
 def _write_report(solution: Solution, folder: Path, title: str) -> None:
