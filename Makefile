@@ -66,7 +66,7 @@ HAS_GPU_BUILD := $(BIN)/python -c 'import sys, torch; v = torch.version; sys.exi
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-8s %s\n", $$1, $$2}' Makefile
 
-install: $(VENV)/.installed ## Set up .venv; GPU=1 replaces a CPU build of torch; SCATTER=1 builds torch-scatter (15 CPU minutes)
+install: $(VENV)/.installed ## Set up .venv and compile the kernels; GPU=1 replaces a CPU build of torch; SCATTER=1 builds torch-scatter (15 CPU minutes)
 ifeq ($(GPU) $(filter GPU,$(GIVEN)),1 GPU)
 	@$(HAS_GPU_BUILD) || { rm $(VENV)/.installed && $(BIN)/python -m pip uninstall --quiet --yes torch && $(PIP) -e . && touch $(VENV)/.installed; }
 	@$(HAS_GPU_BUILD) || { echo "pip found only a CPU build of torch. Install a CUDA build into $(VENV), as pytorch.org describes." >&2; exit 1; }
@@ -75,6 +75,7 @@ ifeq ($(SCATTER),1)
 	$(PIP) setuptools wheel
 	$(PIP) --no-build-isolation torch-scatter
 endif
+	$(BIN)/plasolver compile
 
 train: $(VENV)/.installed ## Generate data, train, test and report: make train CASE=m_g_p_n loss=data
 	$(BIN)/plasolver train $(if $(filter case,$(KEYS)),,case=$(CASE)) $(ARGS) $(OVERRIDES)

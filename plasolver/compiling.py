@@ -1,15 +1,18 @@
 """Compiling with Numba, into a cache on disk that is never stale."""
 
 import inspect
+import logging
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from numba import njit
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PACKAGE = Path(__file__).parent
+LOG = logging.getLogger(__name__)
 
 
 def compiler(*callees: Path, **options: Any) -> Callable[[Function], Function]:
@@ -20,9 +23,28 @@ def compiler(*callees: Path, **options: Any) -> Callable[[Function], Function]:
         # Numba itself would watch only the file of the caller.
         folders = sorted({Path(inspect.getfile(function)).parent, *callees})
         kernel._cache._cache_file._source_stamp = [_stamp(folder) for folder in folders]
+        kernel._cache.load_overload = partial(_load, kernel._cache)
         return kernel
 
     return decorate
+
+
+def _load(stored: Any, signature: Any, context: Any) -> Any:
+    """A kernel from the cache, or None. Numba's own loader first sets up the whole compiler, which is slow."""
+    rtsys.initialize(context)
+    with stored._guard_against_spurious_io_errors():
+        if (loaded := stored._load_overload(signature, context)) is not None:
+            return loaded
+    _announce()
+    return None
+
+
+@cache
+def _announce() -> None:
+    LOG.warning(
+        "Compiling kernels for this processor. It can take a minute, and they are kept for later runs. "
+        "`plasolver compile` compiles them all in advance."
+    )
 
 
 @cache

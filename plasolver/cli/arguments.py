@@ -39,6 +39,7 @@ def parse(argv: Sequence[str] | None) -> Namespace:
     study = command(commands.study)
     study.add_argument("name", metavar="NAME", help=f"one of {', '.join(STUDIES)}")
     _add_overrides(study)
+    command(commands.compile, json=False)
     doctor = command(commands.doctor)
     _add_overrides(doctor)
     doctor.add_argument("--timeout", type=float, metavar="SECONDS", help="the time limit of each check")

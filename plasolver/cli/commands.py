@@ -133,6 +133,14 @@ def doctor(arguments: Namespace, out: TextIO) -> None:
         raise ChildProcessError(f"a check failed on rank {report['rank']}. {' '.join(failed)}")
 
 
+def compile(arguments: Namespace, out: TextIO) -> None:
+    """Compile the kernels for this processor now, so that no solve has to. `make install` does this."""
+    from plasolver.workflows.precompiling import compile_kernels
+
+    compile_kernels()
+    print("The kernels are compiled.", file=out)
+
+
 def _show(arguments: Namespace, out: TextIO, result: dict[str, Any], text: str | None = None) -> None:
     if arguments.json:
         text = json.dumps(result, indent=2)

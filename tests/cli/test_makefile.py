@@ -88,6 +88,10 @@ def test_the_cpu_build_of_torch_comes_with_the_way_to_replace_it(make, tmp_path)
     ]
 
 
+def test_installing_compiles_the_kernels(make):
+    assert make("install").stdout.split() == ["compile"]
+
+
 def test_a_login_node_is_not_held_to_the_cpu_build(make, tmp_path):
     write_program(tmp_path / "bin/sbatch", "exit 1")
     assert "CPU build" not in make("install").stderr
