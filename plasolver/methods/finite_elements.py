@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from plasolver.mechanics.body import Step
 from plasolver.mechanics.problem import AUTO, Problem
 from plasolver.methods.method import Assessment
-from plasolver.operators.operator import Operator
 from plasolver.solvers.adaptive import adaptive_steps
 from plasolver.solvers.guesses import InitialGuess, default_guess
 from plasolver.solvers.newton import Iteration, Newton
 from plasolver.solvers.quasi_newton import QuasiNewton
 from plasolver.solvers.stepping import Restart, Stepper, load_steps
 from plasolver.solvers.system import System
+
+if TYPE_CHECKING:
+    from plasolver.operators.operator import Operator
 
 SOLVERS: dict[str, Callable[[], Iteration]] = {"auto": QuasiNewton, "newton": Newton}
 
@@ -40,7 +42,7 @@ class FiniteElements:
 
 @dataclass(frozen=True)
 class WarmStart:
-    model: Operator
+    model: "Operator"
     solver: Callable[[], Iteration] = QuasiNewton
     tol: float = 1e-8
 

@@ -1,5 +1,7 @@
 """`solve`: a problem in, a solution out, by any method."""
 
+from __future__ import annotations
+
 import copy
 import warnings
 from collections import deque
@@ -7,7 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from inspect import signature
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import torch
 
@@ -19,15 +21,12 @@ from plasolver.methods import METHODS
 from plasolver.methods.finite_elements import SOLVERS
 from plasolver.methods.method import Method
 from plasolver.methods.run import Run
-from plasolver.operators.modal.operator import ModalOperator
-from plasolver.operators.model_file import load_model
-from plasolver.operators.operator import Operator
-from plasolver.operators.reduced.operator import ReducedOperator
-from plasolver.operators.stepwise import StepwiseOperator
-from plasolver.operators.subspace.operator import SubspaceOperator
 from plasolver.solvers.guesses import CLASSICAL_GUESSES
 from plasolver.solvers.system import System
 from plasolver.workflows.kernels import load_kernels, load_subspace_kernels
+
+if TYPE_CHECKING:
+    from plasolver.operators.operator import Operator
 
 
 def solve(
@@ -154,6 +153,14 @@ def _build_method(
 
 def ready_model(model: str | Path | Operator, device: str | torch.device | None) -> Operator:
     """The model on `device`, with its kernels loaded. A model that the caller passed stays where it is."""
+    # A finite element solve does without these imports.
+    from plasolver.operators.modal.operator import ModalOperator
+    from plasolver.operators.model_file import load_model
+    from plasolver.operators.operator import Operator
+    from plasolver.operators.reduced.operator import ReducedOperator
+    from plasolver.operators.stepwise import StepwiseOperator
+    from plasolver.operators.subspace.operator import SubspaceOperator
+
     operator = model if isinstance(model, Operator) else load_model(model)
     if device is not None and (device := find_device(device)) != operator.device:
         if isinstance(operator, ReducedOperator):

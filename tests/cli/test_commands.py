@@ -8,11 +8,11 @@ from plasolver.cli import main
 
 
 def modules_after(*arguments):
-    """The top-level modules that a command has imported."""
+    """The modules that a command has imported."""
     script = (
-        "import atexit, sys; from plasolver.cli import main\n"
-        "atexit.register(lambda: print(*{name.split('.')[0] for name in sys.modules}, file=sys.stderr))\n"
-        "sys.exit(main(sys.argv[1:]))"
+        "import atexit, sys; from plasolver.__main__ import run\n"
+        "atexit.register(lambda: print(*sys.modules, file=sys.stderr))\n"
+        "sys.exit(run())"
     )
     done = subprocess.run(
         [sys.executable, "-c", script, *map(str, arguments)], capture_output=True, text=True, check=True
@@ -22,6 +22,14 @@ def modules_after(*arguments):
 
 def test_help_imports_nothing_heavy():
     assert not {"torch", "numpy", "yaml"} & modules_after("--help")
+
+
+def test_a_finite_element_solve_and_its_report_import_no_heavy_package_that_they_do_not_need(part, tmp_path):
+    modules = modules_after("solve", part, "--out", tmp_path / "out")
+    assert (tmp_path / "out/report.html").exists()
+    heavy = "lightning wandb hydra matplotlib PIL plotly.graph_objs pyamg pymetis h5py netCDF4 openpyxl torch._dynamo"
+    ours = "plasolver.operators plasolver.networks plasolver.training"
+    assert not {*heavy.split(), *ours.split(), "zarr", "scipy.optimize", "scipy.interpolate"} & modules
 
 
 def test_solve_imports_neither_lightning_nor_wandb(part, tmp_path):
