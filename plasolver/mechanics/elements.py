@@ -59,10 +59,15 @@ class Element:
 
 
 def _monomials(at: np.ndarray, exponents: np.ndarray) -> np.ndarray:
-    return np.prod(at[:, None, :] ** exponents, axis=-1)
+    table = np.ones((len(exponents), len(at)))
+    for row, powers in zip(table, exponents.astype(int).tolist(), strict=True):
+        for axis, power in enumerate(powers):
+            for _ in range(power):  # many times faster than `**`
+                row *= at[:, axis]
+    return table.T
 
 
-def _gauss(order: int, dim: int) -> Rule:
+def gauss_rule(order: int, dim: int) -> Rule:
     points, weights = np.polynomial.legendre.leggauss(order)
     return np.array(list(product(points, repeat=dim))), np.prod(list(product(weights, repeat=dim)), axis=1)
 
@@ -86,7 +91,7 @@ def _powers(dim: int, degree: int, simplex: bool) -> np.ndarray:
 def _linear(name: str, vtk_type: int, nodes: list[tuple[int, ...]], faces: tuple[tuple[int, ...], ...]) -> Element:
     dim = len(nodes[0])
     simplex = dim > 1 and len(nodes) == dim + 1
-    rule = _simplex_rule(1, dim) if simplex else _gauss(2, dim)
+    rule = _simplex_rule(1, dim) if simplex else gauss_rule(2, dim)
     return Element(name, vtk_type, np.array(nodes, dtype=float), _powers(dim, 1, simplex), rule, faces)
 
 
@@ -104,16 +109,16 @@ def _quadratic(name: str, vtk_type: int, base: Element, edges: tuple[tuple[int, 
         vtk_type,
         np.vstack([base.nodes, base.nodes[np.array(edges)].mean(1)]),
         _powers(base.dim, 2, simplex),
-        _simplex_rule(2, base.dim) if simplex else _gauss(3, base.dim),
+        _simplex_rule(2, base.dim) if simplex else gauss_rule(3, base.dim),
         tuple(with_middles(face) for face in base.faces),
-        None if simplex else _gauss(2, base.dim),
+        None if simplex else gauss_rule(2, base.dim),
     )
 
 
 def _as_wedge(element: Element, degree: int) -> Element:
     """`element` with the space and the rule of a triangle times a line: 2 or 9 points, as in Abaqus and CalculiX."""
     powers = [(*own, z) for own in _powers(2, degree, True) for z in range(degree + 1) if own.sum() + z <= degree + 1]
-    (across, areas), (along, lengths) = _simplex_rule(degree, 2), _gauss(degree + 1, 1)
+    (across, areas), (along, lengths) = _simplex_rule(degree, 2), gauss_rule(degree + 1, 1)
     points = np.array([[*own, *z] for z in along for own in across])
     rule = points, np.outer(lengths, areas).ravel()
     return replace(element, exponents=np.array(powers), rule=rule, reduced_rule=None)
