@@ -1,18 +1,23 @@
-"""Whether the cells of a mesh fit together: none is there twice, and no node hangs on another cell's edge."""
+"""Whether the cells of a mesh fit together: none is there twice, and no node hangs on another cell's edge.
+
+`joined` marks the nodes of constraints, which are taken to close the mesh there.
+"""
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 from scipy.sparse import csr_array
 
 from plasolver.errors import InputError
+from plasolver.mechanics.elements import WEDGE6
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.selection import describe_node
 
 # A node lies on an edge if the way through it is longer by less than this fraction.
 ON_EDGE = 1e-8
+Joined = Bool[np.ndarray, " node"]
 
 
-def check_conformity(mesh: Mesh) -> None:
+def check_conformity(mesh: Mesh, joined: Joined) -> None:
     keys = np.sort(mesh.cells, axis=1)
     order = np.lexsort(keys.T)
     if len(same := np.flatnonzero((keys[order[1:]] == keys[order[:-1]]).all(1))):
@@ -23,15 +28,15 @@ def check_conformity(mesh: Mesh) -> None:
     if np.ptp(mesh.sizes):
         edges, owners = _surface_edges(mesh)
         pairs, is_linear = edges[:, :2] @ [len(mesh.points), 1], edges[:, 2] < 0
-        if len(hanging := np.flatnonzero(~is_linear & np.isin(pairs, pairs[is_linear]))):
+        if len(hanging := np.flatnonzero(~is_linear & ~joined[edges[:, 2]] & np.isin(pairs, pairs[is_linear]))):
             both, node = np.unique(owners[pairs == pairs[hanging[0]]]), describe_node(mesh, edges[hanging[0], 2])
             raise InputError(
                 f"{mesh.name_cells(both)} share an edge, but its mid-side node hangs: the linear cell lacks {node}. "
-                "The mesh would open there, so mesh with cells of one order."
+                "The mesh would open there, so mesh with cells of one order, or join the two surfaces with `tie`."
             )
 
 
-def hanging_node_warnings(mesh: Mesh) -> list[str]:
+def hanging_node_warnings(mesh: Mesh, joined: Joined) -> list[str]:
     """Where small cells meet a large one, a corner may lie on its edge. The mesh then has a slit."""
     first, second, _ = _surface_edges(mesh)[0].T
     links = csr_array((np.ones(len(first), bool), (first, second)), shape=(len(mesh.points),) * 2)
@@ -39,11 +44,44 @@ def hanging_node_warnings(mesh: Mesh) -> list[str]:
     edges, between = links[first].multiply(links[second]).nonzero()
     start, middle, end = (mesh.points[nodes] for nodes in (first[edges], between, second[edges]))
     lengths = [np.linalg.norm(a - b, axis=1) for a, b in ((start, middle), (middle, end), (start, end))]
-    if not len(hanging := np.unique(between[lengths[0] + lengths[1] < (1 + ON_EDGE) * lengths[2]])):
+    is_on_edge = lengths[0] + lengths[1] < (1 + ON_EDGE) * lengths[2]
+    if not len(hanging := np.unique(between[is_on_edge & ~joined[between]])):
         return []
     return [
         f"{len(hanging)} of the nodes hang on the edge of a larger cell, such as {describe_node(mesh, hanging[0])}. "
-        "They are not tied to it, so the mesh opens there like a crack. Make neighbouring cells share whole edges."
+        "They are not tied to it, so the mesh opens there like a crack. Make neighbouring cells share whole edges, "
+        "or join the two surfaces with `tie`."
+    ]
+
+
+def split_face_warnings(mesh: Mesh, joined: Joined) -> list[str]:
+    """Two triangles cannot follow a quadrilateral that warps, though they have its corners."""
+    nodes = mesh.facet_nodes(mesh.surface)
+    is_quad = np.isin((nodes >= 0).sum(1), (4, 8))
+    if not is_quad.any() or is_quad.all():
+        return []
+    triangles = {frozenset(own) for own in nodes[~is_quad, :3].tolist()}
+    quads = np.flatnonzero(is_quad & ~joined[nodes[:, :4]].all(1))
+    corners = ((quad, frozenset(nodes[quad, :4].tolist())) for quad in quads)
+    if not (split := [quad for quad, own in corners if len(own) == 4 and any(own - {n} in triangles for n in own)]):
+        return []
+    return [
+        f"{len(split)} of the four-sided faces meet triangles, such as one of "
+        f"{mesh.name_cells(mesh.surface[split[:1], 0])}. They join at their nodes alone, so the stress near them is "
+        "wrong. Make the faces match, or mesh the two parts with nodes of their own and join them with `tie`."
+    ]
+
+
+def twisting_wedge_warnings(mesh: Mesh) -> list[str]:
+    """Both points of a wedge6 are on its axis, so only a neighbour at its side resists a twist about that."""
+    cells, faces = mesh.surface.T
+    if mesh.dim == 2 or not (is_side := (mesh.sizes[cells] == WEDGE6.size) & (faces >= 2)).any():
+        return []
+    if not len(lone := np.flatnonzero(np.bincount(cells[is_side]) == 3)):
+        return []
+    return [
+        f"{mesh.name_cells(lone)}: a wedge6 with no neighbour at its sides has no stiffness in torsion. Mesh the "
+        "section with more cells, or with wedge15."
     ]
 
 

@@ -4,10 +4,9 @@ import numpy as np
 import torch
 
 from plasolver.errors import listing
-from plasolver.mechanics.conformity import hanging_node_warnings
+from plasolver.mechanics.joints import joint_warnings
 from plasolver.mechanics.material import NEVER_YIELDS
 from plasolver.mechanics.problem import Problem
-from plasolver.mechanics.seams import seam_warnings
 
 # Real solids yield at strains well inside this range. A factor of 1,000 in a unit takes a metal outside it.
 YIELD_STRAINS = (2e-5, 0.3)
@@ -20,7 +19,7 @@ SAME_UNIT = "Give E, the yield stress, the hardening and the loads in one unit, 
 def problem_warnings(problem: Problem) -> list[str]:
     is_needless = problem.analysis == "plane_stress" and problem.element == "bbar"
     needless = ["nothing locks in volume in plane stress, so `element: bbar` runs as `standard`."] * is_needless
-    joints = [*seam_warnings(problem.mesh), *hanging_node_warnings(problem.mesh)]
+    joints = joint_warnings(problem.mesh, problem.constraints, problem.breadth)
     is_idle = problem.temperature is not None and not any(material.expansion for material in problem.materials)
     idle = ["`temperature` has no effect, since no material has an `expansion`."] * is_idle
     return [*_mixed_units(problem), *_no_load(problem), *joints, *needless, *idle]

@@ -1,7 +1,7 @@
 """Parts of a mesh that touch without sharing nodes, so that no force passes between them."""
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
@@ -14,8 +14,8 @@ GAP = 0.05
 FACING = -0.9
 
 
-def seam_warnings(mesh: Mesh) -> list[str]:
-    """A crack within one part is taken to be meant."""
+def seam_warnings(mesh: Mesh, joined: Bool[np.ndarray, " node"]) -> list[str]:
+    """A crack within one part is taken to be meant. Facets most of whose nodes are `joined` by constraints are closed."""
     parts = _parts(mesh)
     if not parts.any():
         return []
@@ -33,13 +33,16 @@ def seam_warnings(mesh: Mesh) -> list[str]:
     touching = (
         (part[own] != part[other]) & (gaps < GAP * radii[own]) & ((normals[own] * normals[other]).sum(1) < FACING)
     )
+    is_joined = 2 * (joined[nodes] & (nodes >= 0)).sum(1) > (nodes >= 0).sum(1)
+    touching &= ~(is_joined[own] & is_joined[other])
     if not touching.any():
         return []
     facets = np.union1d(own[touching], other[touching])
     return [
         f"{len(np.unique(part[facets]))} parts of the mesh touch without sharing nodes, on {len(facets)} facets, "
         f"such as at {describe_position(centres[facets[0]].tolist())}. No force passes there, since there is no "
-        "contact. To join them, merge the nodes or mesh the parts together: in Gmsh, use Coherence or BooleanFragments."
+        "contact. To join them, add a `tie`, merge the nodes, or mesh the parts together: in Gmsh, use Coherence or "
+        "BooleanFragments."
     ]
 
 

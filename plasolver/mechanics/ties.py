@@ -62,7 +62,8 @@ def tie_weights(
 def tie_equations(mesh: Mesh, tie: Tie, breadth: Breadth, held: Bool[np.ndarray, "node dim"]) -> csr_array:
     """The equations C u = 0 in the components of all nodes. The components that they give are marked in `held`.
 
-    A gap between the surfaces acts as a rigid arm on the main cell. So a rotation causes no stress, and moments balance.
+    A gap between the surfaces acts as a rigid arm on the main cell. So a rotation causes no stress, and moments
+    balance.
     """
     dim, cells, blocks = mesh.dim, _interface(mesh, tie, breadth).cells, []
     for axis, unit in enumerate(np.eye(dim)):
@@ -91,12 +92,14 @@ def _interface(mesh: Mesh, tie: Tie, breadth: Breadth) -> _Interface:
 def _matched(mesh: Mesh, tie: Tie, breadth: Breadth) -> _Interface:
     count, main_facets = len(mesh.points), _facets(mesh, tie.main)
     if not len(main_facets) or not len((main := Tiling(mesh, main_facets)).facet):
-        raise InputError("the main surface, which is the second, spans no whole facet. Name a surface, or swap the two.")
+        raise InputError(
+            "the main surface, which is the second, spans no whole facet. Name a surface, or swap the two."
+        )
     nodes = np.setdiff1d(select_nodes(mesh, tie.secondary), main.nodes)
     if not len(nodes):
         raise InputError(
             "every node of the secondary surface is also one of the main surface, so nothing is tied. Give each "
-            "surface a set of its own: coordinates select the nodes of both."
+            "surface a set of its own, since coordinates select the nodes of both, and name the finer one first."
         )
     facets, tolerance = _facets(mesh, tie.secondary), _tolerance(tie, main)
     facets = facets[~np.isin(facets @ [8, 1], main_facets @ [8, 1])]
