@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from plasolver.io.atomic import write_text
-from plasolver.mechanics.elements import ELEMENTS
+from plasolver.mechanics.elements import ELEMENTS, WEDGE6
 from plasolver.mechanics.fields import DERIVED, FIELDS, Row
 from plasolver.mechanics.mesh import Mesh
 
@@ -19,7 +20,17 @@ MESHIO_TYPES = {
     "tet10": "tetra10",
     "hex8": "hexahedron",
     "hex20": "hexahedron20",
+    "wedge6": "wedge",
+    "wedge15": "wedge15",
 }
+
+
+def meshio_module() -> Any:
+    """Version 5.3.5 reads and writes wedge15, but lacks it in its table of dimensions."""
+    import meshio
+
+    meshio._mesh.topological_dimension.setdefault("wedge15", 3)
+    return meshio
 
 
 class ParaViewSeries:
@@ -31,13 +42,13 @@ class ParaViewSeries:
         self.breaks = np.flatnonzero(np.diff(mesh.sizes)) + 1
         runs = zip(np.split(mesh.cells, self.breaks), mesh.sizes[np.r_[0, self.breaks]], strict=True)
         self.blocks = [(MESHIO_TYPES[ELEMENTS[mesh.dim, size].name], cells[:, :size]) for cells, size in runs]
+        # meshio turns each wedge6 inside out, as VTK once wanted. Today's VTK finds a negative volume in that.
+        self.blocks = [(kind, own[:, WEDGE6.mirrored] if kind == "wedge" else own) for kind, own in self.blocks]
         (folder / "fields").mkdir(exist_ok=True)
 
     def write(self, number: int, row: Row) -> None:
         """The file of a history row. If that fails, none is left."""
-        import meshio
-
-        kinds, padded = FIELDS | DERIVED, {}
+        meshio, kinds, padded = meshio_module(), FIELDS | DERIVED, {}
         for name, values in row.items():
             padded[name] = values if values.ndim == 1 else _padded(values, 3 if kinds.get(name) == "nodal" else 6)
         nodal = {name: padded.pop(name) for name in row if kinds.get(name, "").startswith("nodal")}

@@ -3,21 +3,44 @@
 `joined` marks the nodes of constraints, which are taken to close the mesh there.
 """
 
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
 import numpy as np
 from jaxtyping import Bool, Int
 from scipy.sparse import csr_array
 
 from plasolver.errors import InputError
+from plasolver.mechanics.constraints import Constraint, Coupling, Equation, Periodic, Tie
 from plasolver.mechanics.elements import WEDGE6
 from plasolver.mechanics.mesh import Mesh
-from plasolver.mechanics.selection import describe_node
+from plasolver.mechanics.selection import Where, describe_node, select_nodes
 
 # A node lies on an edge if the way through it is longer by less than this fraction.
 ON_EDGE = 1e-8
 Joined = Bool[np.ndarray, " node"]
 
 
-def check_conformity(mesh: Mesh, joined: Joined) -> None:
+def joined_nodes(mesh: Mesh, constraints: Sequence[Constraint]) -> Joined:
+    """The nodes that the constraints name."""
+    joined = np.zeros(len(mesh.points), dtype=bool)
+    for where in (where for constraint in constraints for where in _places(constraint)):
+        with suppress(ValueError, TypeError):  # a reference point, or a mistake that the constraint itself reports
+            joined[select_nodes(mesh, where)] = True
+    return joined
+
+
+def _places(constraint: Constraint) -> Iterator[Where]:
+    match constraint:
+        case Tie(first, second) | Periodic(first, second):
+            yield from (first, second)
+        case Coupling(where):
+            yield where
+        case Equation([*terms]):
+            yield from (term[0] for term in terms if isinstance(term, list | tuple) and term)
+
+
+def check_conformity(mesh: Mesh, constraints: Sequence[Constraint]) -> None:
     keys = np.sort(mesh.cells, axis=1)
     order = np.lexsort(keys.T)
     if len(same := np.flatnonzero((keys[order[1:]] == keys[order[:-1]]).all(1))):
@@ -26,7 +49,7 @@ def check_conformity(mesh: Mesh, joined: Joined) -> None:
             f"count twice. Remove the repeated cells; there are {len(same)} in all."
         )
     if np.ptp(mesh.sizes):
-        edges, owners = _surface_edges(mesh)
+        (edges, owners), joined = _surface_edges(mesh), joined_nodes(mesh, constraints)
         pairs, is_linear = edges[:, :2] @ [len(mesh.points), 1], edges[:, 2] < 0
         if len(hanging := np.flatnonzero(~is_linear & ~joined[edges[:, 2]] & np.isin(pairs, pairs[is_linear]))):
             both, node = np.unique(owners[pairs == pairs[hanging[0]]]), describe_node(mesh, edges[hanging[0], 2])

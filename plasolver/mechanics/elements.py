@@ -1,7 +1,4 @@
-"""Reference elements. Nodes and faces are in Abaqus's order, and faces face outwards.
-
-VTK's order of nodes is the same, except that it winds a wedge6 the other way.
-"""
+"""Reference elements. Nodes are in the order of VTK and Abaqus; faces are in Abaqus's order and face outwards."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

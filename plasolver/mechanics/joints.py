@@ -1,16 +1,20 @@
 """Where the cells of a mesh do not fit together, and whether the problem's constraints join them there."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
-from plasolver.mechanics.conformity import hanging_node_warnings, split_face_warnings, twisting_wedge_warnings
-from plasolver.mechanics.constraints import Constraint, Coupling, Equation, Periodic, Tie
+from plasolver.mechanics.conformity import (
+    hanging_node_warnings,
+    joined_nodes,
+    split_face_warnings,
+    twisting_wedge_warnings,
+)
+from plasolver.mechanics.constraints import Constraint, Tie
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.seams import seam_warnings
-from plasolver.mechanics.selection import Where, describe_node, select_nodes
+from plasolver.mechanics.selection import describe_node, select_nodes
 from plasolver.mechanics.ties import untied_nodes
 
 
@@ -27,22 +31,3 @@ def joint_warnings(
             )
     checks = seam_warnings, hanging_node_warnings, split_face_warnings
     return [*found, *(text for check in checks for text in check(mesh, joined)), *twisting_wedge_warnings(mesh)]
-
-
-def joined_nodes(mesh: Mesh, constraints: Sequence[Constraint]) -> Bool[np.ndarray, " node"]:
-    """The nodes that the constraints name."""
-    joined = np.zeros(len(mesh.points), dtype=bool)
-    for where in (where for constraint in constraints for where in _places(constraint)):
-        with suppress(ValueError, TypeError):  # a reference point, or a mistake that the constraint itself reports
-            joined[select_nodes(mesh, where)] = True
-    return joined
-
-
-def _places(constraint: Constraint) -> Iterator[Where]:
-    match constraint:
-        case Tie(first, second) | Periodic(first, second):
-            yield from (first, second)
-        case Coupling(where):
-            yield where
-        case Equation([*terms]):
-            yield from (term[0] for term in terms if isinstance(term, list | tuple) and term)

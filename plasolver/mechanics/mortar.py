@@ -2,7 +2,7 @@
 
 The multipliers are biorthogonal to the secondary surface's shape functions, so each equation gives one of its nodes.
 They add up to one, so a uniform traction passes exactly. On a facet that is partly covered they are biorthogonal over
-that part (Cichosz and Bischoff, 2011). Quadratic shape functions first change to a basis whose integrals are all
+that part (Cichosz and Bischoff, 2011). Those of quadratic faces first change to a basis whose integrals are all
 positive (Popp, Wohlmuth, Gee and Wall, 2012).
 """
 
@@ -14,8 +14,8 @@ from plasolver.mechanics.elements import Element
 from plasolver.mechanics.overlaps import Overlaps
 from plasolver.mechanics.projection import Tiling, linear_form
 
-# Each corner takes this much of a mid-side node's shape function. On lines and triangles that gives Bernstein's basis.
-CORNER_SHARE = 0.25
+# Each corner takes this much of a mid-side node's shape function. A line needs none, and then passes linear tractions.
+CORNER_SHARES = {"tri6": 0.2, "quad8": 0.2}
 # A sliver whose mass matrix is worse conditioned than this keeps its shape functions as multipliers.
 MAX_CONDITION = 1e5
 # A node can carry a multiplier if at least this fraction of its shape function is covered.
@@ -37,7 +37,8 @@ class Mortar:
             block, basis = (own, slice(element.size), slice(element.size)), _positive_basis(element)
             duals[block], bases[block] = _dual_basis(basis, mass[block]), basis
             own_nodes = nodes[own, : element.size]
-            np.add.at(whole, own_nodes, _integrals(element, secondary.mesh.points, own_nodes, breadth) @ basis.T)
+            integrals = _integrals(element, secondary.mesh.points, own_nodes, breadth) @ basis.T
+            np.add.at(whole, own_nodes, np.maximum(integrals, integrals.mean(1, keepdims=True) / 4))  # zero on an axis
         with_main = duals[pieces.secondary] @ pieces.with_main
         self.jumps = _assembled(duals @ mass, nodes, nodes, count) - _assembled(
             with_main, nodes[pieces.secondary], main.nodes[pieces.main], count
@@ -70,9 +71,9 @@ class Mortar:
 
 def _positive_basis(element: Element) -> Float[np.ndarray, "facet_node facet_node"]:
     """Row a gives the new function a in terms of the shape functions."""
-    linear, basis = linear_form(element), np.eye(element.size)
-    basis[linear.size :] *= 1 - 2 * CORNER_SHARE
-    basis[: linear.size, linear.size :] = 2 * CORNER_SHARE * linear.values(element.nodes).T[:, linear.size :]
+    linear, basis, share = linear_form(element), np.eye(element.size), CORNER_SHARES.get(element.name, 0)
+    basis[linear.size :] *= 1 - 2 * share
+    basis[: linear.size, linear.size :] = 2 * share * linear.values(element.nodes).T[:, linear.size :]
     return basis
 
 

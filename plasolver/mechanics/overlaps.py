@@ -18,7 +18,7 @@ FACING = -0.5
 # The gap that unlike meshes of one curved surface leave, as a fraction of the larger facet: 45 degrees to a facet.
 FACETING = 0.1
 # A piece gets one more Gauss point along each axis for each of these distortions that its facets pass.
-DISTORTIONS = (1e-7, 1e-3, 0.01, 0.04, 0.1)
+DISTORTIONS = (1e-7, 1e-3, 0.01, 0.04, 0.1, 0.14, 0.17, 0.2)
 PAIRS_AT_ONCE = 2**15
 POINTS_AT_ONCE = 2**14
 

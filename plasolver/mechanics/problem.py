@@ -16,7 +16,6 @@ from plasolver.mechanics.conditions import Condition, Value
 from plasolver.mechanics.conformity import check_conformity
 from plasolver.mechanics.constraints import Constraint, constraint_of
 from plasolver.mechanics.incompatible import can_have_modes, with_incompatible_modes
-from plasolver.mechanics.joints import joined_nodes
 from plasolver.mechanics.loading import Loading, load_factors
 from plasolver.mechanics.loading_builder import loading_of
 from plasolver.mechanics.material import Material, material_field
@@ -154,7 +153,7 @@ class Problem:
         """The discretised solid, in float64 on the CPU. Raises `InputError` if a material is not valid."""
         reduced, is_plane_stress = self.element == "reduced", self.analysis == "plane_stress"
         with located("mesh"):
-            check_conformity(self.mesh, joined_nodes(self.mesh, self.constraints))
+            check_conformity(self.mesh, self.constraints)
             basis = Basis.of(
                 self.mesh,
                 reduced=reduced,

@@ -15,7 +15,7 @@ FACING = -0.9
 
 
 def seam_warnings(mesh: Mesh, joined: Bool[np.ndarray, " node"]) -> list[str]:
-    """A crack within one part is taken to be meant. Facets most of whose nodes are `joined` by constraints are closed."""
+    """A crack within one part is taken to be meant. Constraints close a facet if most of its nodes are `joined`."""
     parts = _parts(mesh)
     if not parts.any():
         return []

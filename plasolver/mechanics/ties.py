@@ -1,7 +1,8 @@
 """Tying a surface to another whose mesh differs.
 
 A secondary node whose facets lie on the main surface is tied by the dual mortar method. Any other node that is near
-enough follows its projection.
+enough follows its projection. If the main surface is the finer one, the two change roles: the finer mesh would feel the
+jumps between the coarser one's multipliers.
 """
 
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from plasolver.mechanics.constraints import Tie
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.mortar import Mortar
 from plasolver.mechanics.overlaps import FACETING, overlaps
-from plasolver.mechanics.projection import Tiling
+from plasolver.mechanics.projection import Projection, Tiling
 from plasolver.mechanics.selection import Where, describe_node, select_facets, select_nodes
 
 # A node may lie past the main surface's rim by this fraction of its own facets, as it does where the rim is curved.
@@ -45,7 +46,7 @@ def tie_weights(
     """The secondary nodes that are tied, and the weights W, shape (tied, node), with which u[tied] = W u.
 
     A node that is `held` by something else leaves its multiplier to its neighbours. To tie it as well would lock the
-    main surface along the support.
+    main surface along the support, unless it has a twin there.
     """
     interface = _interface(mesh, tie, breadth)
     is_tied, weights = interface.cells >= 0, interface.projections
@@ -53,8 +54,8 @@ def tie_weights(
         carries = is_tied & mortar.is_covered
         if held is not None and (carries & held).any():
             has_twin = (abs(mortar.equations(carries)) > 1e-6).sum(1) == 2
-            is_left = carries & held & ~has_twin & (mortar.heirs(carries & ~held).sum(1) > 0)
-            is_tied, carries = is_tied & ~is_left, carries & ~is_left
+            is_left = carries & held & (mortar.heirs(carries & ~held).sum(1) > 0)
+            is_tied, carries = is_tied & (has_twin | ~is_left), carries & ~is_left
         weights = diags_array(1.0 * ~carries) @ weights + diags_array(1.0 * carries) - mortar.equations(carries)
     return np.flatnonzero(is_tied), _pruned(csr_array(weights)[is_tied])
 
@@ -101,22 +102,34 @@ def _matched(mesh: Mesh, tie: Tie, breadth: Breadth) -> _Interface:
             "every node of the secondary surface is also one of the main surface, so nothing is tied. Give each "
             "surface a set of its own, since coordinates select the nodes of both, and name the finer one first."
         )
-    facets, tolerance = _facets(mesh, tie.secondary), _tolerance(tie, main)
+    facets = _facets(mesh, tie.secondary)
     facets = facets[~np.isin(facets @ [8, 1], main_facets @ [8, 1])]
-    secondary, sizes = Tiling(mesh, facets) if len(facets) else None, np.zeros(count)
-    if secondary:
-        np.maximum.at(sizes, secondary.nodes, secondary.size[:, None])
-    found = main.project(mesh.points[nodes], tolerance.max())
+    secondary = Tiling(mesh, facets) if len(facets) else None
+    tied, found = _lying_on(main, nodes, secondary, tie)
+    if not len(tied):
+        raise InputError(_nothing_tied(mesh, nodes, main, _tolerance(tie, main)))
+    untied = np.setdiff1d(nodes, tied)
+    if secondary and np.isin(tied, secondary.nodes).all():
+        others, found_back = _lying_on(secondary, np.setdiff1d(main.nodes, secondary.nodes), main, tie)
+        if len(others) > len(tied):
+            secondary, main, tied, found = main, secondary, others, found_back
+    cells = np.full(count, -1)
+    cells[tied] = main.cells[found.facet]
+    entries = found.shapes.ravel(), (tied.repeat(main.nodes.shape[1]), main.nodes[found.facet].ravel())
+    mortar = secondary and Mortar(secondary, main, overlaps(secondary, main, _tolerance(tie, main), breadth), breadth)
+    return _Interface(mesh, breadth, cells, untied, csr_array(entries, shape=(count, count)), mortar)
+
+
+def _lying_on(surface: Tiling, nodes: np.ndarray, own: Tiling | None, tie: Tie) -> tuple[np.ndarray, Projection]:
+    """Those of `nodes` that lie on `surface`, and where. `own` holds their facets."""
+    tolerance, sizes = _tolerance(tie, surface), np.zeros(len(surface.mesh.points))
+    if own:
+        np.maximum.at(sizes, own.nodes, own.size[:, None])
+    found = surface.project(surface.mesh.points[nodes], tolerance.max())
+    size = np.where(sizes[nodes] > 0, sizes[nodes], surface.size[found.facet])
     is_near = np.hypot(found.gap, found.overhang) <= tolerance[found.facet]
-    size = np.where(sizes[nodes] > 0, sizes[nodes], main.size[found.facet])
     is_near &= found.overhang <= OVERHANG * (size + found.gap)
-    if not is_near.any():
-        raise InputError(_nothing_tied(mesh, nodes, main, tolerance))
-    cells, tied, facet = np.full(count, -1), nodes[is_near], found.facet[is_near]
-    cells[tied] = main.cells[facet]
-    entries = found.shapes[is_near].ravel(), (tied.repeat(main.nodes.shape[1]), main.nodes[facet].ravel())
-    mortar = Mortar(secondary, main, overlaps(secondary, main, tolerance, breadth), breadth) if secondary else None
-    return _Interface(mesh, breadth, cells, nodes[~is_near], csr_array(entries, shape=(count, count)), mortar)
+    return nodes[is_near], Projection(*(values[is_near] for values in found))
 
 
 def _facets(mesh: Mesh, where: Where) -> Int[np.ndarray, "facet 2"]:

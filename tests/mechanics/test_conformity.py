@@ -33,7 +33,7 @@ def test_a_linear_cell_beside_a_quadratic_one_is_refused(linear, quadratic):
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_corner_on_the_edge_of_a_larger_cell_gets_a_warning(dim):
     mesh = joined(grid(*[[0, 1]] * dim), grid([1, 2], [0, 0.3, 1], *[[0, 1]] * (dim - 2)))
-    (warning,) = joint_warnings(mesh, [], None)
+    warning = joint_warnings(mesh, [], None)[-1]
     assert f"{dim - 1} of the nodes hang" in warning
     assert "(1, 0.3" in warning
 

@@ -64,7 +64,9 @@ def test_stress_is_not_averaged_across_materials():
     np.testing.assert_allclose(solution.nodal_mises[0], np.where(mesh.points[:, 1] >= 1, 30, 10))
 
 
-@pytest.mark.parametrize("cell", ["tri3", "tri6", "quad4", "quad8", "tet4", "tet10", "hex8", "hex20"])
+@pytest.mark.parametrize(
+    "cell", ["tri3", "tri6", "quad4", "quad8", "tet4", "tet10", "hex8", "hex20", "wedge6", "wedge15"]
+)
 def test_recovered_stress_stays_within_the_yield_surface(cell):
     mesh = box(cell)
     boundary = [ps.Displacement({"x": 0}, *[0] * mesh.dim), ps.Displacement({"x": 1}, uy="bend")]

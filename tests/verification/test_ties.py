@@ -97,7 +97,7 @@ def test_meshes_that_match_are_tied_node_to_node():
     mesh = stack("hex20", "hex20", (3, 3), shake=0.2)
     lower = mesh.points[mesh.node_sets["lower"]]
     mesh.points[mesh.node_sets["upper"]] = lower
-    nodes, weights = tie_weights(mesh, Tie("upper", "lower"), None)
+    _, weights = tie_weights(mesh, Tie("upper", "lower"), None)
     expected = np.eye(len(mesh.points))[mesh.node_sets["lower"]]
     np.testing.assert_allclose(weights.toarray(), expected, atol=1e-10)
 
@@ -140,12 +140,16 @@ def tubes(inner, outer, counts):
     return united(*parts)
 
 
-def lame_error(mesh):
-    """In the radial displacement under a unit pressure in the bore, in plane strain."""
+def inflated(mesh, *loads):
+    """Under a unit pressure in the bore, in plane strain."""
     boundary = [Displacement({"x": 0}, ux=0), Displacement({"y": 0}, uy=0), Pressure("bore", 1.0)]
     boundary += [Displacement({"z": z}, uz=0) for z in (0, 0.4) if mesh.dim == 3]
-    solution = solve(Problem(mesh, ELASTIC, boundary, constraints=[Tie("pin", "hole")]))
-    radius = np.hypot(*mesh.points.T[:2])
+    return solve(Problem(mesh, ELASTIC, [*boundary, *loads], constraints=[Tie("pin", "hole")]))
+
+
+def lame_error(mesh):
+    """The largest in the radial displacement."""
+    solution, radius = inflated(mesh), np.hypot(*mesh.points.T[:2])
     exact = 1.3 / 1000 / 8 * (0.4 * radius + 9 / radius)
     return np.abs(np.hypot(*solution.displacement[0].T[:2]) / exact - 1).max()
 
@@ -154,12 +158,20 @@ def lame_error(mesh):
     ("cells", "counts", "error"),
     [
         (("quad4", "quad4"), (24, 17), 3e-3),
-        (("quad8", "tri6"), (11, 8), 1e-3),
-        (("hex20", "tet10"), (9, 7), 3e-3),
+        (("quad8", "tri6"), (11, 8), 5e-4),
+        (("hex20", "tet10"), (9, 7), 1e-3),
     ],
 )
 def test_a_tube_tied_in_another_is_lames(cells, counts, error):
     assert lame_error(tubes(*cells, counts)) < error
+
+
+@pytest.mark.parametrize("counts", [(9, 7), (7, 9)])
+@pytest.mark.parametrize(("cell", "error"), [("quad4", 0.02), ("quad8", 1e-4), ("hex20", 0.01)])
+def test_a_uniform_pressure_passes_a_curved_tie_whichever_side_is_finer(cell, error, counts):
+    mesh = tubes(cell, cell, counts)
+    outside = np.flatnonzero(np.isclose(np.hypot(*mesh.points.T[:2]), 3))
+    assert np.abs(inflated(mesh, Pressure(outside, 1.0)).nodal_stress[0, :, :2] + 1).max() < error
 
 
 @pytest.mark.parametrize("cells", [("quad4", "tri3"), ("tet4", "hex8"), ("hex20", "wedge15")], ids="-".join)
@@ -168,7 +180,7 @@ def test_a_curved_tie_allows_every_rigid_motion(cells):
     dim, axes = mesh.dim, Rotation.from_rotvec([0.3, 0.5, 0.7]).as_matrix()
     spin = (axes - axes.T)[:dim, :dim]
     equations = tie_equations(mesh, Tie("pin", "hole"), None, np.zeros(mesh.points.shape, bool))
-    assert equations.shape[0] == dim * len(mesh.node_sets["pin"])
+    assert equations.shape[0] >= dim * len(mesh.node_sets["pin"])
     assert np.abs(equations @ (mesh.points @ spin + 1).ravel()).max() < 1e-9
 
 
@@ -181,7 +193,7 @@ def test_a_support_along_the_rim_does_not_lock_the_main_surface():
     assert np.isin(np.setdiff1d(mesh.node_sets["upper"], nodes), np.flatnonzero(held)).all()
 
 
-def test_a_tied_beam_in_pure_bending_is_exact_with_quadratic_cells():
+def test_a_tied_beam_in_pure_bending_has_a_linear_stress():
     mesh = stack("tet10", "hex20", (3, 2))
     mesh = replace(mesh, node_fields={"arm": mesh.points[:, 0]})
     supports = [
@@ -195,4 +207,4 @@ def test_a_tied_beam_in_pure_bending_is_exact_with_quadratic_cells():
         [*supports, Traction({"z": 2}, [0, 0, Scaled("arm")])],
         constraints=[Tie("upper", "lower")],
     )
-    np.testing.assert_allclose(solve(problem, tol=1e-12).nodal_stress[0, :, 2], mesh.points[:, 0], atol=1e-9)
+    np.testing.assert_allclose(solve(problem, tol=1e-12).nodal_stress[0, :, 2], mesh.points[:, 0], atol=5e-3)

@@ -10,7 +10,7 @@ import numpy as np
 from plasolver.errors import InputError, InputWarning
 from plasolver.io import limits
 from plasolver.io.meshes.hdf import damage_refused, loaded, padded_text
-from plasolver.io.meshes.raw import HEX20_ORDER, RawMesh, check_cell_types, checked_indices, stacked, united
+from plasolver.io.meshes.raw import TOP_EDGES_FIRST, RawMesh, check_cell_types, checked_indices, stacked, united
 from plasolver.io.text import check_file
 from plasolver.mechanics.elements import ELEMENTS
 
@@ -33,6 +33,7 @@ SIDES = {
     "tri": [{0, 1}, {1, 2}, {2, 0}],
     "quad": [{0, 1}, {1, 2}, {2, 3}, {3, 0}],
     "tet": [{0, 1, 3}, {1, 2, 3}, {0, 2, 3}, {0, 1, 2}],
+    "wedge": [{0, 1, 3, 4}, {1, 2, 4, 5}, {0, 2, 3, 5}, {0, 1, 2}, {3, 4, 5}],
     "hex": [{0, 1, 4, 5}, {1, 2, 5, 6}, {2, 3, 6, 7}, {0, 3, 4, 7}, {0, 1, 2, 3}, {4, 5, 6, 7}],
 }
 
@@ -41,12 +42,14 @@ class _Block:
     def __init__(self, variable: Any, space: int) -> None:
         kind = variable.elem_type.strip().upper()
         if kind[:3] not in SHAPES:
-            raise InputError(f"{kind} cells are not supported. Mesh with triangles, quads, tetrahedra or bricks.")
+            raise InputError(
+                f"{kind} cells are not supported. Mesh with triangles, quads, tetrahedra, wedges or bricks."
+            )
         (self.shape, self.dim), nodes = SHAPES[kind[:3]], loaded(variable).astype(int) - 1
         if self.shape == "quad" and nodes.shape[-1] < 4:  # a shell in a plane is a line
             self.shape, self.dim = "line", 1
         self.name = self.shape + str(nodes.shape[-1]) * (nodes.ndim == 2)
-        self.nodes = nodes[:, HEX20_ORDER] if self.name == "hex20" else nodes
+        self.nodes = nodes[:, TOP_EDGES_FIRST[nodes.shape[1]]] if self.name in ("hex20", "wedge15") else nodes
         # Sides 1 and 2 of a shell are its two faces, and its edges follow.
         self.first_side = 3 if kind[:3] == "SHE" or (self.shape == "tri" and space == 3) else 1
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from plasolver.errors import InputError, InputWarning, located
 from plasolver.io import limits
+from plasolver.io.paraview import meshio_module
 from plasolver.io.text import check_file, read_bytes, read_text
 
 EXPORT_AGAIN = "Export it again, or save it as .msh, .inp or .vtu."
@@ -79,8 +80,7 @@ def _check_beforehand(path: Path, file_format: str) -> None:
 
 
 def _read(path: Path, file_format: str) -> Any:
-    import meshio
-
+    meshio = meshio_module()
     if file_format not in WAITING:
         return meshio.read(path, file_format)
     with path.open("rb", buffering=0) as raw:

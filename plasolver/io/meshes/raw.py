@@ -17,8 +17,8 @@ from plasolver.mechanics.elements import ELEMENTS
 # As the face of a facet: all those faces of the cell that lie on the surface.
 FREE_FACES = -1
 SHAPES = ("point", "curve", "surface", "volume")
-# Exodus and Nastran list a brick's upright edges before its top ones. This gives VTK's order.
-HEX20_ORDER = [*range(12), *range(16, 20), *range(12, 16)]
+# Exodus and Nastran list a cell's upright edges before its top ones. This gives VTK's order, by the number of nodes.
+TOP_EDGES_FIRST = {20: [*range(12), *range(16, 20), *range(12, 16)], 15: [*range(9), *range(12, 15), *range(9, 12)]}
 SOLIDS = {element.name for element in ELEMENTS.values() if element.dim > 1}
 
 
@@ -108,8 +108,8 @@ def check_cell_types(dims: Mapping[str, int]) -> None:
         )
     if unsupported := [name for name in dims if dims[name] == dim and name not in SOLIDS]:
         supported = [element.name for element in ELEMENTS.values() if element.dim == dim]
-        complete = {"quad9", "hex27"} & set(unsupported)
-        hint = " In Gmsh, Mesh.SecondOrderIncomplete = 1 gives quad8 and hex20." if complete else ""
+        complete = {"quad9", "hex27", "wedge18"} & set(unsupported)
+        hint = " In Gmsh, Mesh.SecondOrderIncomplete = 1 gives quad8, hex20 and wedge15." if complete else ""
         raise InputError(f"{listing(unsupported)} cells are not supported. Mesh with: {listing(supported)}.{hint}")
 
 

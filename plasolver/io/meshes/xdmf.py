@@ -36,7 +36,7 @@ CODES = {
 TOPOLOGIES = {
     **{"polyvertex": 1, "polyline": 2, "polygon": 3, "triangle": 4, "quadrilateral": 5, "tetrahedron": 6, "pyramid": 7},
     **{"wedge": 8, "hexahedron": 9, "edge_3": 34, "triangle_6": 36, "tri_6": 36, "quadrilateral_8": 37, "quad_8": 37},
-    **{"tetrahedron_10": 38, "tet_10": 38, "hexahedron_20": 48, "hex_20": 48},
+    **{"tetrahedron_10": 38, "tet_10": 38, "hexahedron_20": 48, "hex_20": 48, "wedge_15": 40},
 }
 
 

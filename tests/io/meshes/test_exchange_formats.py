@@ -2,6 +2,7 @@
 
 import shutil
 from contextlib import suppress
+from itertools import product
 
 import h5py
 import meshio
@@ -11,12 +12,15 @@ import pytest
 import vtk
 
 from plasolver import InputError, InputWarning, read_mesh
+from plasolver.io.paraview import meshio_module
 from plasolver.mechanics.elements import ELEMENTS
+from plasolver.mechanics.selection import select_nodes
 from tests.conftest import ROOT
 from tests.verification.meshes import box, vtk_box
 
 GMSH = ROOT / "tests/fixtures/meshes"
 TYPES = {"tri3": "triangle", "quad8": "quad8", "tet4": "tetra", "tet10": "tetra10", "hex20": "hexahedron20"}
+TYPES |= {"wedge6": "wedge", "wedge15": "wedge15"}
 GRIDS = "GRID,1,,0.,0.\nGRID,2,,2.,0.\nGRID,3,,2.,1.\nGRID,4,,0.,1.\n"
 QUAD = "CQUAD4,1,1,1,2,3,4\n"
 
@@ -33,15 +37,16 @@ def facet_points(mesh, name):
     return mesh.points[mesh.facet_nodes(mesh.facet_sets[name])]
 
 
-@pytest.mark.parametrize("suffix", ["bdf", "med"])
-@pytest.mark.parametrize("cell", ["hex20", "tet10", "quad8"])
+@pytest.mark.parametrize(
+    ("cell", "suffix"), [*product(["hex20", "tet10", "quad8", "wedge15"], ["bdf", "med"]), ("wedge15", "msh")]
+)
 def test_gmshs_exports_keep_their_cells_and_groups(cell, suffix):
-    mesh, left = read_mesh(GMSH / f"{cell}.{suffix}"), "left" if suffix == "med" else "7"
+    mesh, left = read_mesh(GMSH / f"{cell}.{suffix}"), "7" if suffix == "bdf" else "left"
     assert [element.name for element, _, _ in mesh.blocks()] == [cell]
     assert_straight(mesh, 2)
     assert mesh.node_sets[left].tolist() == np.flatnonzero(mesh.points[:, 0] == 0).tolist()
     assert (facet_points(mesh, left)[..., 0] == 0).all()
-    for name in ["steel", "all"] if suffix == "med" else ["1"]:
+    for name in ["1"] if suffix == "bdf" else ["steel", "all"]:
         assert len(mesh.cell_sets[name]) == len(mesh.cells)
 
 
@@ -49,7 +54,7 @@ def as_meshio(cell):
     mesh = box(cell)
     points = np.pad(mesh.points, ((0, 0), (0, 3 - mesh.dim)))
     fields = {"point_data": {"E": points[:, 0].copy()}, "cell_data": {"H": [np.arange(len(mesh.cells), dtype=float)]}}
-    return meshio.Mesh(points, [(TYPES[cell], mesh.cells)], **fields)
+    return meshio_module().Mesh(points, [(TYPES[cell], mesh.cells)], **fields)
 
 
 def assert_fields(mesh):
@@ -87,6 +92,7 @@ def exodus(path, kind, points, sides):
     ("kind", "points", "centres"),
     [
         ("HEX8", ELEMENTS[3, 8].nodes, [[0, -1, 0], [1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, 0, -1], [0, 0, 1]]),
+        ("WEDGE", ELEMENTS[3, 6].nodes * [6, 6, 1], [[3, 0, 0], [3, 3, 0], [0, 3, 0], [2, 2, -1], [2, 2, 1]]),
         ("TETRA", 3 * np.eye(4, 3, -1), [[1, 0, 1], [1, 1, 1], [0, 1, 1], [1, 1, 0]]),
         ("quad4", ELEMENTS[2, 4].nodes[::-1], [[0, 1], [1, 0], [0, -1], [-1, 0]]),
         ("TRI3", 2 * np.eye(3, 2, -1), [[1, 0], [1, 1], [0, 1]]),
@@ -96,16 +102,16 @@ def exodus(path, kind, points, sides):
 def test_exodus_sides_are_those_of_its_specification(tmp_path, kind, points, centres):
     centres = {side: centre for side, centre in enumerate(centres, 1) if centre}
     mesh = read_mesh(exodus(tmp_path / "part.e", kind, points, list(centres)))
-    assert {side: facet_points(mesh, f"{side}0")[0].mean(0).tolist() for side in centres} == centres
+    assert {side: mesh.points[select_nodes(mesh, f"{side}0")].mean(0).tolist() for side in centres} == centres
     assert ({name: nodes.tolist() for name, nodes in mesh.node_sets.items()}, list(mesh.cell_sets)) == (
         {"3": [0], "4": [1, 2]},
         ["5"],
     )
 
 
-def test_exodus_wedges_and_the_faces_of_shells_are_refused_by_name(tmp_path):
-    with pytest.raises(InputError, match="wedge6"):
-        read_mesh(exodus(tmp_path / "part.e", "WEDGE", np.ones((6, 3)), [1]))
+def test_exodus_pyramids_and_the_faces_of_shells_are_refused_by_name(tmp_path):
+    with pytest.raises(InputError, match="pyramid5"):
+        read_mesh(exodus(tmp_path / "part.e", "PYRAMID", np.ones((5, 3)), [1]))
     with pytest.raises(InputError, match=r'side set "10".*face of a shell'):
         read_mesh(exodus(tmp_path / "part.e", "SHELL4", np.pad(ELEMENTS[2, 4].nodes, ((0, 0), (0, 1))), [1]))
 

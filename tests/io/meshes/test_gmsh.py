@@ -157,7 +157,7 @@ REFUSED = {
     "shells are not supported": version_2(nodes=NODES | {40: (2, 1, 0.5)}),
     "NaN": version_2(nodes=NODES | {40: (2, 1, "nan")}),
     "quad9 cells .*SecondOrderIncomplete": version_2([*SQUARES, "9 10 0" + " 10" * 9]),
-    "wedge6 cells": version_2([*SQUARES, "9 6 0 10 20 30 40 50 99"]),
+    "pyramid5 cells": version_2([*SQUARES, "9 7 0 10 20 30 40 99"]),
     "no solid cells": version_2(["1 1 0 10 20"]),
     "cell 7 uses node 61": version_2(["7 3 0 10 20 50 61"]),
     "line 16: the cell has too few": version_2(["7 3 0 10 20 50"]),

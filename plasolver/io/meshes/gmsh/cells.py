@@ -34,8 +34,12 @@ TYPES = {
     for shape, (dim, sizes) in _SHAPES.items()
     for code, size in sizes.items()
 }
-# Gmsh lists the edges of these two in another order than VTK.
-VTK_ORDER = {"tet10": [*range(8), 9, 8], "hex20": [*range(8), 8, 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15]}
+# Gmsh lists the edges of these in another order than VTK.
+VTK_ORDER = {
+    "tet10": [*range(8), 9, 8],
+    "hex20": [*range(8), 8, 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15],
+    "wedge15": [*range(6), 6, 9, 7, 12, 14, 13, 8, 10, 11],
+}
 
 
 @dataclass(frozen=True, eq=False)

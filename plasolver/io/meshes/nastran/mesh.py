@@ -11,7 +11,7 @@ from plasolver.errors import InputWarning, listing
 from plasolver.io.meshes.nastran.cards import Card, read_cards
 from plasolver.io.meshes.nastran.coordinates import positions
 from plasolver.io.meshes.other_formats import numbered_groups
-from plasolver.io.meshes.raw import HEX20_ORDER, Numbering, RawMesh, check_cell_types, united
+from plasolver.io.meshes.raw import TOP_EDGES_FIRST, Numbering, RawMesh, check_cell_types, united
 
 # The shape, the dimension, and the numbers of corners and of all nodes.
 ELEMENTS = {
@@ -72,7 +72,7 @@ def _nodes(card: Card) -> list[int]:
     if any(middles) and not all(middles):
         raise card.error("some of its mid-side nodes are left out. Give all of them, or none.")
     nodes = [card.integer(2 + index) for index in range(corners)] + middles * all(middles)
-    return [nodes[index] for index in HEX20_ORDER] if len(nodes) == 20 else nodes
+    return [nodes[index] for index in TOP_EDGES_FIRST.get(len(nodes), range(len(nodes)))]
 
 
 def _check_markers(cards: Sequence[Card], elements: Sequence[Card], are_lower: Sequence[bool]) -> None:
