@@ -90,7 +90,8 @@ class Tiling:
         order = np.lexsort([np.linalg.norm(offsets, axis=1), which])
         found, firsts = np.unique(which[order], return_index=True)
         best, count = order[firsts], len(points)
-        result = Projection(np.full(count, -1), np.zeros((count, shapes.shape[1])), *np.full((2, count), np.inf))
+        gap, overhang = np.full(count, np.inf), np.full(count, np.inf)
+        result = Projection(np.full(count, -1), np.zeros((count, shapes.shape[1])), gap, overhang)
         result.facet[found], result.shapes[found] = self.facet[tiles[best]], shapes[best]
         result.gap[found] = np.abs(offsets[best, -1])
         result.overhang[found] = np.linalg.norm(offsets[best, :-1], axis=1)

@@ -116,7 +116,8 @@ def _matched(mesh: Mesh, tie: Tie, breadth: Breadth) -> _Interface:
     cells = np.full(count, -1)
     cells[tied] = main.cells[found.facet]
     entries = found.shapes.ravel(), (tied.repeat(main.nodes.shape[1]), main.nodes[found.facet].ravel())
-    mortar = secondary and Mortar(secondary, main, overlaps(secondary, main, _tolerance(tie, main), breadth), breadth)
+    tolerance = _tolerance(tie, main)
+    mortar = Mortar(secondary, main, overlaps(secondary, main, tolerance, breadth), breadth) if secondary else None
     return _Interface(mesh, breadth, cells, untied, csr_array(entries, shape=(count, count)), mortar)
 
 
