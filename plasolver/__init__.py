@@ -24,6 +24,7 @@ _HOMES = {
     "mechanics.solution": ("Solution",),
     "operators.model_file": ("load_model", "save_model"),
     "studies.running": ("run_study",),
+    "workflows.calibrating": ("calibrate",),
     "workflows.comparing": ("compare",),
     "workflows.evaluating": ("evaluate",),
     "workflows.generating": ("draw_problem", "generate"),

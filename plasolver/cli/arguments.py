@@ -27,6 +27,7 @@ def parse(argv: Sequence[str] | None) -> Namespace:
     _add_solve(command(commands.solve))
     _add_reduce(command(commands.reduce))
     _add_predict(command(commands.predict))
+    _add_calibrate(command(commands.calibrate))
     command(commands.inspect).add_argument("file", type=Path, metavar="FILE")
     _add_overrides(command(commands.train))
     _add_overrides(command(commands.generate))
@@ -98,3 +99,19 @@ def _add_predict(parser: ArgumentParser) -> None:
     parser.add_argument("--fields", action="store_true", help="also write each problem's results, as solve does")
     parser.add_argument("--estimate", action="store_true", help="estimate each error, for about half a solve's time")
     parser.add_argument("--device", default="cpu", help=DEVICE)
+
+
+def _add_calibrate(parser: ArgumentParser) -> None:
+    parser.add_argument("tests", nargs="+", type=Path, metavar="TEST", help="a CSV file or a workbook for each test")
+    parser.add_argument("--strain", required=True, metavar="COLUMN", help="the name of the column of total strain")
+    parser.add_argument("--stress", required=True, metavar="COLUMN", help="the name of the column of stress")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the material and report")
+    parser.add_argument("--backstresses", type=int, default=2, metavar="N", help="how many (default: %(default)s)")
+    parser.add_argument("--nu", type=float, help="Poisson's ratio, which these tests do not measure (default: 0.3)")
+    parser.add_argument("--modulus", type=float, metavar="E", help="hold Young's modulus at this value")
+    parser.add_argument(
+        "--strain-unit",
+        choices=("ratio", "percent", "microstrain"),
+        help="default: the unit in the file, or else ratio",
+    )
+    parser.add_argument("--engineering", action="store_true", help="convert engineering strain and stress to true")

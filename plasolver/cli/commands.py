@@ -58,6 +58,17 @@ def predict(arguments: Namespace, out: TextIO) -> None:
     _show(arguments, out, {"table": str(table), "problems": summaries}, f"{text}. See {table}")
 
 
+def calibrate(arguments: Namespace, out: TextIO) -> None:
+    """Fit elasticity, isotropic hardening and back stresses to uniaxial tests."""
+    from plasolver.calibration.export import problem_file_text
+    from plasolver.workflows.calibrating import calibrate
+
+    names = ("strain", "stress", "backstresses", "nu", "modulus", "strain_unit", "engineering", "out")
+    result = calibrate(*arguments.tests, **{name: getattr(arguments, name) for name in names})
+    text = f"{problem_file_text(result)}# See {arguments.out / 'report.html'}"
+    _show(arguments, out, result.summary, text)
+
+
 def inspect(arguments: Namespace, out: TextIO) -> None:
     """Check and describe a mesh, problem, data store, model or checkpoint."""
     from plasolver.workflows.inspecting import inspect

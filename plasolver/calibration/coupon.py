@@ -1,0 +1,160 @@
+"""From the columns that a test rig writes to the true strain and stress of a uniform specimen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter, uniform_filter1d
+
+from plasolver.calibration.elasticity import Line, first_loading, proof_stress, unloading_slopes
+from plasolver.calibration.signals import noise
+from plasolver.errors import InputError
+
+STRAIN_UNITS = {"ratio": 1.0, "percent": 1e-2, "microstrain": 1e-6}
+MIN_ROWS = 8
+# The elastic strain at the peak stress is between these for any metal.
+ELASTIC_STRAINS = (1e-4, 0.03)
+MAX_STRAIN = 2.0
+
+
+@dataclass(frozen=True)
+class Coupon:
+    """One test, ready to fit.
+
+    Attributes:
+        name: What messages call it.
+        strain: The true strain of every row, less its offset.
+        stress: The true stress of every row.
+        used: The rows that are fitted.
+        first_slope: The slope of the first loading.
+        first_rows: The number of rows that this slope rests on.
+        unloading_slopes: The slope after each reversal.
+        notes: What was changed or left out, in sentences.
+    """
+
+    name: str
+    strain: np.ndarray
+    stress: np.ndarray
+    used: slice
+    first_slope: float
+    first_rows: int
+    unloading_slopes: list[float]
+    notes: list[str]
+
+    @property
+    def curve(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.strain[self.used], self.stress[self.used]
+
+    @property
+    def has_elastic_rows(self) -> bool:
+        """Two rows alone may lie on either side of the knee."""
+        return self.first_rows > 2 or bool(self.unloading_slopes)
+
+    @property
+    def modulus(self) -> float:
+        """The first loading comes first: a lag between the signals, relaxation and damage all alter later slopes."""
+        is_measured = self.first_rows > 2 or not self.unloading_slopes
+        return self.first_slope if is_measured else float(np.median(self.unloading_slopes))
+
+    def proof_stress(self, plastic: float) -> float | None:
+        return proof_stress(*self.curve, self.modulus, plastic)
+
+
+def prepare(
+    name: str, strain: np.ndarray, stress: np.ndarray, unit: str | None, labelled_unit: str | None, engineering: bool
+) -> Coupon:
+    """The units are among `STRAIN_UNITS`. The user's `unit` is trusted; without it the strain has to be plausible."""
+    _check(strain, stress)
+    strain, notes, start = strain * STRAIN_UNITS[unit or labelled_unit or "ratio"], [], 0
+    peak = np.abs(stress).max()
+    if abs(stress[0]) > 0.5 * peak:
+        if strain[0] * stress[0] <= 0:
+            raise InputError(
+                f"the test starts at a stress of {stress[0]:.4g} and a strain of {strain[0]:.4g}. Give the total "
+                "strain, from the unloaded specimen on."
+            )
+        notes.append("It starts under load. The specimen is taken to have come there straight from zero strain.")
+        line = Line(stress[0] / strain[0], 0.0, 0.0, 0, 2)
+    else:
+        line = first_loading(strain, stress)
+    if line.end - line.start > 2 and abs(line.offset) * line.slope > 0.02 * peak:
+        strain, start = strain - line.offset, line.start
+        left_out = f", and the first {start} rows are left out" if start > 1 else ""
+        notes.append(
+            f"Its elastic line meets zero stress at a strain of {line.offset:.3g}. That is subtracted{left_out}."
+        )
+    end = _before_fracture(strain, stress, line.slope)
+    if unit is None:
+        _check_unit(strain[start:end], stress[start:end], line.slope, labelled_unit)
+    end = _before_necking(strain[:end], stress[:end], line.slope, engineering)
+    if end < len(strain):
+        notes.append(
+            f"The specimen necks or breaks at a strain of {strain[end - 1]:.3g}, so the last {len(strain) - end} of "
+            f"{len(strain)} rows are left out."
+        )
+    if engineering:
+        if strain[start:end].min() <= -1:
+            raise InputError("an engineering strain cannot reach -1. Check --strain-unit.")
+        strain, stress = np.log1p(np.where(strain > -1, strain, np.nan)), stress * (1 + strain)
+    used = slice(start, end)
+    _check(strain[used], stress[used], " before it necks or breaks")
+    slopes = unloading_slopes(strain[used], stress[used])
+    return Coupon(name, strain, stress, used, line.slope, line.end - line.start, slopes, notes)
+
+
+def _check(strain: np.ndarray, stress: np.ndarray, when: str = "") -> None:
+    if strain.ndim != 1 or strain.shape != stress.shape:
+        raise InputError(f"strain and stress need one number for each row, not shapes {strain.shape}, {stress.shape}.")
+    if len(strain) < MIN_ROWS:
+        raise InputError(f"the test has {len(strain)} rows{when}, and a fit needs at least {MIN_ROWS}.")
+    for name, values in (("strain", strain), ("stress", stress)):
+        if not np.isfinite(values).all():
+            raise InputError(f"the {name} in row {np.argmin(np.isfinite(values)) + 1} is not a finite number.")
+        if np.ptp(values) == 0:
+            raise InputError(f"the {name} is {values[0]:g} in every row{when}. Check the column.")
+
+
+def _check_unit(strain: np.ndarray, stress: np.ndarray, slope: float, labelled_unit: str | None) -> None:
+    largest, elastic = np.abs(strain).max(), np.abs(stress).max() / max([slope, *unloading_slopes(strain, stress)[:3]])
+    if labelled_unit and elastic < ELASTIC_STRAINS[0]:
+        raise InputError(
+            f"the strain is labelled as {labelled_unit}, but then only {elastic:.3g} of it would be elastic. "
+            f"Give --strain-unit ratio or --strain-unit {labelled_unit}."
+        )
+    if not labelled_unit and (elastic > ELASTIC_STRAINS[1] or largest > MAX_STRAIN):
+        unit, words = ("microstrain", "microstrain") if elastic > 100 else ("percent", "per cent")
+        raise InputError(
+            f"the strain looks like {words}: it reaches {largest:.3g}, of which {elastic:.3g} is elastic. If it is, "
+            f"give --strain-unit {unit}. If it is a plain ratio, give --strain-unit ratio."
+        )
+
+
+def _before_fracture(strain: np.ndarray, stress: np.ndarray, modulus: float) -> int:
+    """The number of rows before a last stretch in which the strain moves on without load."""
+    peak, plastic = np.abs(stress).max(), strain - stress / modulus
+    last = np.flatnonzero(np.abs(stress) > 0.15 * peak)[-1]
+    return int(last + 1) if np.abs(plastic[last:] - plastic[last]).max() > peak / modulus else len(strain)
+
+
+def _before_necking(strain: np.ndarray, stress: np.ndarray, modulus: float, engineering: bool) -> int:
+    """The number of rows up to the greatest force of the last pull, if the stress then falls while the strain rises.
+
+    True stress that never falls is kept, since it may have been measured in the neck.
+    """
+    peak = np.abs(stress).max()
+    start = np.flatnonzero(np.r_[True, stress[1:] < -0.25 * peak])[-1]
+    strain, stress = strain[start:], stress[start:]
+    plastic = strain - stress / modulus
+    # An upper yield point is no neck.
+    flowing = (plastic - plastic[0] > 0.002) & (np.arange(len(strain)) <= strain.argmax())
+    if not flowing.any():
+        return start + len(strain)
+    width, furthest = 1 + 2 * (len(strain) // 200), strain.argmax()
+    smooth = median_filter(stress, min(width, 101), mode="nearest")
+    top = np.argmax(np.where(flowing, smooth, -np.inf))
+    # Early in a test, the stress also wavers along a yield plateau.
+    fraction = 0.05 if plastic[top] - plastic[0] < 0.02 else 0.002 if engineering else 0.01
+    falls = smooth[top] - smooth[furthest] > fraction * peak + 5 * noise(stress)
+    if not falls or smooth[top] < 0.5 * peak or strain[furthest] - strain[top] < 0.5 * peak / modulus:
+        return start + len(strain)
+    force = uniform_filter1d(smooth if engineering else smooth * np.exp(strain[0] - strain), width, mode="nearest")
+    return int(start + np.argmax(np.where(flowing, force, -np.inf)) + 1)

@@ -1,0 +1,138 @@
+"""Least squares on the logarithms of the parameters, from several starts that the tests suggest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from plasolver.calibration.coupon import Coupon
+from plasolver.calibration.signals import averaged, reversals, trapezoid_weights
+from plasolver.calibration.uniaxial import Parameters, integrate
+
+# The numbers of rows, over all tests, for the search among the starts and for the final fit.
+SEARCH_ROWS, FINAL_ROWS = 1500, 30_000
+# The yield stress is at least this fraction of the stress at which a test leaves its elastic line.
+MIN_YIELD = 2 / 3
+# The range of `rate` and of each gamma.
+RATES = (1e-2, 2e4)
+# No test is taken to be more exact than this fraction of its stress.
+MIN_ERROR = 1e-3
+# A pull towards typical values, relative to the error. It only moves what the tests leave open.
+PULL = 0.004
+Curve = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The result of `fit`.
+
+    Attributes:
+        parameters: With the fastest back stress first.
+        uncertainty: The standard error of the logarithm of each parameter, and zero for one that is held.
+        is_yield_bound: Whether the yield stress is at its lower limit.
+    """
+
+    parameters: Parameters
+    uncertainty: np.ndarray
+    is_yield_bound: bool
+
+
+class Misfit:
+    """Residuals whose norm is the relative error, on about `rows` rows and the reversals."""
+
+    def __init__(self, curves: Sequence[Curve], rows: int) -> None:
+        self.strains, stresses, weights = [], [], []
+        for strain, stress in curves:
+            weight, kept = trapezoid_weights(strain), np.arange(len(strain))
+            if len(strain) > (count := max(rows // len(curves), 300)):
+                # The integration is exact from one reversal to the next, so any sample of the other rows will do.
+                places = (np.arange(count) + np.random.default_rng(0).random(count)) / count * weight.sum()
+                drawn = np.bincount(np.searchsorted(weight.cumsum(), places), minlength=len(strain))
+                weight, kept = drawn * weight.sum() / count, np.union1d(drawn.nonzero(), reversals(strain, stress))
+            self.strains.append(strain[kept])
+            stresses.append(stress[kept])
+            weights.append(weight[kept])
+        self.stress, weight = np.concatenate(stresses), np.concatenate(weights)
+        self.scale = np.sqrt(weight / (weight @ self.stress**2))
+
+    def __call__(self, logarithms: np.ndarray) -> np.ndarray:
+        vector = np.exp(logarithms)
+        return self.scale * (np.concatenate([integrate(strain, vector) for strain in self.strains]) - self.stress)
+
+    def error(self, logarithms: np.ndarray) -> float:
+        return float(np.linalg.norm(self(logarithms)))
+
+    def minimise(self, start: np.ndarray, bounds: np.ndarray, typical: np.ndarray | None = None) -> np.ndarray:
+        """A rough minimum, or with `typical` a close one. `bounds` has two rows, which are equal for what is held."""
+        point, free = np.clip(start, *bounds), bounds[0] < bounds[1]
+        centre, pull = (point, 0.0) if typical is None else (typical, PULL * self.error(point))
+
+        def residuals(values: np.ndarray) -> np.ndarray:
+            trial = point.copy()
+            trial[free] = values
+            return np.r_[self(trial), pull * (trial - centre)]
+
+        effort = {"ftol": 1e-4, "max_nfev": 40} if typical is None else {"ftol": 1e-8, "max_nfev": 150}
+        point[free] = least_squares(residuals, point[free], bounds=bounds[:, free], gtol=1e-14, **effort).x
+        return point
+
+    def correlation(self, logarithms: np.ndarray) -> float:
+        """Of each residual with the next. It is near zero for noise, and near one where the law misses the curve."""
+        residuals = self(logarithms)[self.scale > 0]
+        return max(0.0, float(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300)))
+
+    def uncertainty(self, logarithms: np.ndarray, free: np.ndarray) -> np.ndarray:
+        """Standard errors from the Jacobian. Correlated residuals count as fewer rows."""
+        steps, correlation = 1e-5 * np.eye(len(free))[free], self.correlation(logarithms)
+        jacobian = np.transpose([self(logarithms + step) - self(logarithms - step) for step in steps]) / 2e-5
+        rows = max(np.count_nonzero(self.scale) * (1 - correlation) / (1 + correlation) - len(steps), 1)
+        curvatures, directions = np.linalg.eigh(jacobian.T @ jacobian)
+        variances = np.zeros(len(free))
+        variances[free] = (directions**2 / np.maximum(curvatures, 1e-16)).sum(1)
+        return max(self.error(logarithms), MIN_ERROR) * np.sqrt(variances / rows)
+
+
+def fit(coupons: Sequence[Coupon], backstresses: int, modulus: float | None = None) -> Fit:
+    """The parameters of least error whose elastic range agrees with the tests. `modulus` holds E."""
+    curves = [averaged(*coupon.curve) for coupon in coupons]
+    coarse, fine = Misfit(curves, SEARCH_ROWS), Misfit(curves, FINAL_ROWS)
+    E, peak = modulus or measured_modulus(coupons), max(np.abs(stress).max() for _, stress in curves)
+    limit = min(coupon.proof_stress(plastic) or peak for coupon in coupons for plastic in (1e-4, 2e-3))
+    starts = _starts(curves, E, peak, backstresses)
+
+    def search(bounds: np.ndarray) -> np.ndarray:
+        best, typical = min((coarse.minimise(start, bounds) for start in starts), key=coarse.error), starts.mean(0)
+        best = fine.minimise(coarse.minimise(best, bounds, typical), bounds, typical)
+        fastest = np.argsort(-best[5::2])
+        return np.r_[best[:4], best[4:].reshape(-1, 2)[fastest].ravel()]
+
+    terms = [(1e-7 * peak, E), RATES, *[(1e-6 * peak, 20 * E), RATES] * backstresses]
+    bounds = np.log([(E, E), (max(MIN_YIELD * limit, 0.02 * peak), peak), *terms]).T
+    wide = np.log([(E, E) if modulus else (0.8 * E, 1.4 * E), (0.02 * peak, peak), *terms]).T
+    best, free = search(bounds), search(wide)
+    # Where the law cannot follow a test, a free fit hides that in a wrong E and a tiny yield stress. Where it leaves
+    # only noise, all rows together say more about both than the first loading does.
+    is_noise = fine.correlation(free) < 0.3 or fine.error(free) < MIN_ERROR / 10
+    if is_noise and fine.error(best) > fine.error(free) * (1 + 2 / len(fine.stress)):
+        best, bounds = free, wide
+    uncertainty = fine.uncertainty(best, bounds[0] < bounds[1])
+    return Fit(Parameters.from_vector(np.exp(best)), uncertainty, bool(best[1] < bounds[0, 1] + 1e-3))
+
+
+def measured_modulus(coupons: Sequence[Coupon]) -> float:
+    """The median over the tests that have rows in their elastic range, or else the steepest chord."""
+    measured = [coupon.modulus for coupon in coupons if coupon.has_elastic_rows]
+    return float(np.median(measured or max(coupon.modulus for coupon in coupons)))
+
+
+def _starts(curves: Sequence[Curve], E: float, peak: float, count: int) -> np.ndarray:
+    """The terms share the hardening equally, and saturate at strains from a part of one loading to the whole test."""
+    span = max(np.ptp(strain) for strain, _ in curves)
+    travel = max(np.abs(np.diff(strain)).sum() for strain, _ in curves)
+    starts, share = [], 0.5 * peak / (count + 1)
+    for rate, fastest, slowest in product((2 / travel, 20 / travel, 30 / span), (6 / span, 60 / span), (0.2, 2)):
+        gammas = np.geomspace(fastest, slowest / span, count)
+        starts.append(np.log([E, 0.5 * peak, share, rate, *np.ravel([share * gammas, gammas], "F")]))
+    return np.unique(starts, axis=0)

@@ -1,0 +1,69 @@
+"""Noise, reversals and weights of the measured signals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from plasolver.compiling import compiler
+
+# A change of stress counts as a reversal from this fraction of the peak stress on.
+REVERSAL = 0.25
+MIN_AVERAGED_ROWS = 300
+
+
+def trapezoid_weights(strain: np.ndarray) -> np.ndarray:
+    """The weight of each row in an integral over |d strain|."""
+    steps = np.abs(np.diff(strain))
+    return (np.r_[0, steps] + np.r_[steps, 0]) / 2
+
+
+def relative_error(
+    strains: Sequence[np.ndarray], measured: Sequence[np.ndarray], fitted: Sequence[np.ndarray]
+) -> float:
+    """The root of the integral of the squared error of stress over that of the squared stress, summed over tests."""
+    weights, stress = np.concatenate([trapezoid_weights(strain) for strain in strains]), np.concatenate(measured)
+    return float(np.sqrt(weights @ (np.concatenate(fitted) - stress) ** 2 / (weights @ stress**2)))
+
+
+def noise(values: np.ndarray) -> float:
+    """The standard deviation of white noise on a smooth signal, from the median of its third differences."""
+    return float(np.median(np.abs(np.diff(values, 3))) / (0.6745 * np.sqrt(20))) if len(values) > 3 else 0.0
+
+
+def reversals(strain: np.ndarray, stress: np.ndarray) -> np.ndarray:
+    """The rows at which the loading turns, with the first and the last.
+
+    The stress shows a turn more clearly than the strain, but it may peak early. So each turn is found in the stress
+    and then moved on to the extreme of the strain.
+    """
+    rows = _turning_points(np.ascontiguousarray(stress), REVERSAL * np.abs(stress).max())
+    for index in range(1, len(rows) - 1):
+        start, end = rows[index], rows[index + 1]
+        rows[index] += np.argmax(np.sign(stress[start] - stress[end]) * strain[start:end])
+    return rows
+
+
+@compiler()
+def _turning_points(values: np.ndarray, threshold: float) -> np.ndarray:
+    rows, extreme, direction = [0], 0, 0.0
+    for row in range(len(values)):
+        change = values[row] - values[extreme]
+        if direction == 0:
+            if abs(change) > threshold:
+                extreme, direction = row, np.sign(change)
+        elif direction * change >= 0:
+            extreme = row
+        elif abs(change) > threshold:
+            rows.append(extreme)
+            extreme, direction = row, -direction
+    rows.append(len(values) - 1)
+    return np.array(rows)
+
+
+def averaged(strain: np.ndarray, stress: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Means of neighbouring rows, if the noise of the strain exceeds its steps. The law would take it for unloading."""
+    turns = reversals(strain, stress)
+    travel = np.abs(np.diff(strain[turns])).sum()
+    while len(strain) > max(2 * MIN_AVERAGED_ROWS, 100 * len(turns)) and np.abs(np.diff(strain)).sum() > 1.1 * travel:
+        strain, stress = (values[: len(values) // 2 * 2].reshape(-1, 2).mean(1) for values in (strain, stress))
+    return strain, stress
