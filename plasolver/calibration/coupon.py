@@ -25,8 +25,7 @@ class Coupon:
         strain: The true strain of every row, less its offset.
         stress: The true stress of every row.
         used: The rows that are fitted.
-        first_slope: The slope of the first loading.
-        first_rows: The number of rows that this slope rests on.
+        line: The straight part of the first loading.
         unloading_slopes: The slope after each reversal.
         notes: What was changed or left out, in sentences.
     """
@@ -35,8 +34,7 @@ class Coupon:
     strain: np.ndarray
     stress: np.ndarray
     used: slice
-    first_slope: float
-    first_rows: int
+    line: Line
     unloading_slopes: list[float]
     notes: list[str]
 
@@ -47,13 +45,19 @@ class Coupon:
     @property
     def has_elastic_rows(self) -> bool:
         """Two rows alone may lie on either side of the knee."""
-        return self.first_rows > 2 or bool(self.unloading_slopes)
+        return self.line.points > 2 or bool(self.unloading_slopes)
 
     @property
     def modulus(self) -> float:
         """The first loading comes first: a lag between the signals, relaxation and damage all alter later slopes."""
-        is_measured = self.first_rows > 2 or not self.unloading_slopes
-        return self.first_slope if is_measured else float(np.median(self.unloading_slopes))
+        is_measured = self.line.points > 2 or not self.unloading_slopes
+        return self.line.slope if is_measured else float(np.median(self.unloading_slopes))
+
+    @property
+    def elastic_limit(self) -> float:
+        """The stress at which the test leaves its elastic line, without an upper yield point."""
+        straight = abs(self.stress[self.line.end - 1]) if self.line.points > 2 else 0.0
+        return min(max(straight, self.proof_stress(1e-4) or np.inf), self.proof_stress(2e-3) or np.inf)
 
     def proof_stress(self, plastic: float) -> float | None:
         return proof_stress(*self.curve, self.modulus, plastic)
@@ -73,10 +77,12 @@ def prepare(
                 "strain, from the unloaded specimen on."
             )
         notes.append("It starts under load. The specimen is taken to have come there straight from zero strain.")
-        line = Line(stress[0] / strain[0], 0.0, 0.0, 0, 2)
+        line = Line(stress[0] / strain[0], 0.0, 0, 1, abs(stress[0]), 0.0, 2)
     else:
         line = first_loading(strain, stress)
-    if line.end - line.start > 2 and abs(line.offset) * line.slope > 0.02 * peak:
+    if abs(stress[0]) > 0.02 * peak + 3 * noise(stress) + line.slope * abs(strain[0]):
+        notes.append(f"Its first stress of {stress[0]:.3g} is taken as a preload. If it is a zero error, subtract it.")
+    if line.points > 2 and abs(line.offset) * line.slope > 0.02 * peak + 2 * line.scatter:
         strain, start = strain - line.offset, line.start
         left_out = f", and the first {start} rows are left out" if start > 1 else ""
         notes.append(
@@ -95,10 +101,10 @@ def prepare(
         if strain[start:end].min() <= -1:
             raise InputError("an engineering strain cannot reach -1. Check --strain-unit.")
         strain, stress = np.log1p(np.where(strain > -1, strain, np.nan)), stress * (1 + strain)
-    used = slice(start, end)
+    used = slice(int(start), int(end))
     _check(strain[used], stress[used], " before it necks or breaks")
     slopes = unloading_slopes(strain[used], stress[used])
-    return Coupon(name, strain, stress, used, line.slope, line.end - line.start, slopes, notes)
+    return Coupon(name, strain, stress, used, line, slopes, notes)
 
 
 def _check(strain: np.ndarray, stress: np.ndarray, when: str = "") -> None:

@@ -15,8 +15,8 @@ from plasolver.calibration.uniaxial import Parameters, integrate
 SEARCH_ROWS, FINAL_ROWS = 1500, 30_000
 # The yield stress is at least this fraction of the stress at which a test leaves its elastic line.
 MIN_YIELD = 2 / 3
-# The range of `rate` and of each gamma.
-RATES = (1e-2, 2e4)
+# The ranges of `rate` and of each gamma. A faster term could not be told from the yield stress.
+RATES, GAMMAS = (1e-2, 1e3), (1e-2, 2e4)
 # No test is taken to be more exact than this fraction of its stress.
 MIN_ERROR = 1e-3
 # A pull towards typical values, relative to the error. It only moves what the tests leave open.
@@ -80,8 +80,8 @@ class Misfit:
 
     def correlation(self, logarithms: np.ndarray) -> float:
         """Of each residual with the next. It is near zero for noise, and near one where the law misses the curve."""
-        residuals = self(logarithms)[self.scale > 0]
-        return max(0.0, float(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300)))
+        signs = np.sign(self(logarithms)[self.scale > 0])  # so that a few outliers do not decide
+        return float(np.clip(np.sin(np.pi / 2 * np.mean(signs[1:] * signs[:-1])), 0, 1))
 
     def uncertainty(self, logarithms: np.ndarray, free: np.ndarray) -> np.ndarray:
         """Standard errors from the Jacobian. Correlated residuals count as fewer rows."""
@@ -99,7 +99,7 @@ def fit(coupons: Sequence[Coupon], backstresses: int, modulus: float | None = No
     curves = [averaged(*coupon.curve) for coupon in coupons]
     coarse, fine = Misfit(curves, SEARCH_ROWS), Misfit(curves, FINAL_ROWS)
     E, peak = modulus or measured_modulus(coupons), max(np.abs(stress).max() for _, stress in curves)
-    limit = min(coupon.proof_stress(plastic) or peak for coupon in coupons for plastic in (1e-4, 2e-3))
+    limit = min(peak, *(coupon.elastic_limit for coupon in coupons))
     starts = _starts(curves, E, peak, backstresses)
 
     def search(bounds: np.ndarray) -> np.ndarray:
@@ -108,9 +108,9 @@ def fit(coupons: Sequence[Coupon], backstresses: int, modulus: float | None = No
         fastest = np.argsort(-best[5::2])
         return np.r_[best[:4], best[4:].reshape(-1, 2)[fastest].ravel()]
 
-    terms = [(1e-7 * peak, E), RATES, *[(1e-6 * peak, 20 * E), RATES] * backstresses]
+    terms = [(1e-7 * peak, E), RATES, *[(1e-6 * peak, 20 * E), GAMMAS] * backstresses]
     bounds = np.log([(E, E), (max(MIN_YIELD * limit, 0.02 * peak), peak), *terms]).T
-    wide = np.log([(E, E) if modulus else (0.8 * E, 1.4 * E), (0.02 * peak, peak), *terms]).T
+    wide = np.log([(E, E) if modulus else (0.6 * E, 1.6 * E), (0.02 * peak, peak), *terms]).T
     best, free = search(bounds), search(wide)
     # Where the law cannot follow a test, a free fit hides that in a wrong E and a tiny yield stress. Where it leaves
     # only noise, all rows together say more about both than the first loading does.

@@ -15,8 +15,8 @@ from plasolver.materials.hardening import Saturating
 from plasolver.mechanics.material import Material
 
 USUAL_NU = 0.3
-# A parameter is undetermined from this relative standard error on.
-UNDETERMINED = 0.5
+# A parameter is undetermined from this standard error of its logarithm on, which is a factor of two.
+UNDETERMINED = 0.7
 POOR_ERROR = 0.1
 
 
@@ -70,7 +70,7 @@ class Calibration:
                 "name": test.name,
                 "error": _error(self.parameters, [test]),
                 "rows": [test.used.start + 1, test.used.stop],
-                "first_slope": test.first_slope,
+                "first_slope": test.line.slope if test.line.points > 2 else None,
                 "unloading_slope": float(np.median(test.unloading_slopes)) if test.unloading_slopes else None,
                 "proof_stress": test.proof_stress(2e-3),
             }
@@ -155,9 +155,10 @@ def _limits(tests: Sequence[Coupon], found: Fit, undetermined: list[str]) -> Ite
             f"{split}, and the material holds only for loads that do not reverse. Add a cyclic test."
         )
     if undetermined:
+        remedy = ", or fit fewer --backstresses" if fitted.backstress else ""
         yield (
             f"The tests do not determine {listing(undetermined, 20)}: quite different values fit as well. "
-            f"Use the material only within the tested strains{', or fit fewer --backstresses' * bool(fitted.backstress)}."
+            f"Use the material only within the tested strains{remedy}."
         )
     proofs = [stress for test in tests if (stress := test.proof_stress(2e-3))]
     if found.is_yield_bound and proofs:

@@ -6,7 +6,7 @@ import numpy as np
 
 from plasolver.compiling import compiler
 
-# A change of stress counts as a reversal from this fraction of the peak stress on.
+# A change of stress counts as a reversal from this fraction of the peak stress on, or from more in heavy noise.
 REVERSAL = 0.25
 MIN_AVERAGED_ROWS = 300
 
@@ -36,7 +36,8 @@ def reversals(strain: np.ndarray, stress: np.ndarray) -> np.ndarray:
     The stress shows a turn more clearly than the strain, but it may peak early. So each turn is found in the stress
     and then moved on to the extreme of the strain.
     """
-    rows = _turning_points(np.ascontiguousarray(stress), REVERSAL * np.abs(stress).max())
+    peak = np.abs(stress).max()
+    rows = _turning_points(np.ascontiguousarray(stress), np.clip(10 * noise(stress), REVERSAL * peak, 0.6 * peak))
     for index in range(1, len(rows) - 1):
         start, end = rows[index], rows[index + 1]
         rows[index] += np.argmax(np.sign(stress[start] - stress[end]) * strain[start:end])

@@ -13,8 +13,8 @@ from plasolver.calibration.uniaxial import Parameters
 from plasolver.reports.page import Section, render
 from plasolver.reports.tables import Table, percent
 
-MEASURED: dict[str, Any] = {"color": "0.25", "linewidth": 0.8, "label": "measured"}
-FITTED: dict[str, Any] = {"color": "C3", "linewidth": 1.0, "alpha": 0.85, "label": "fitted"}
+MEASURED: dict[str, Any] = {"color": "0.2", "linewidth": 1.3, "label": "measured"}
+FITTED: dict[str, Any] = {"color": "C3", "linewidth": 0.8, "alpha": 0.85, "label": "fitted"}
 LEFT_OUT: dict[str, Any] = {"color": "0.65", "linewidth": 0.8, "linestyle": ":"}
 MAX_POINTS = 40_000
 

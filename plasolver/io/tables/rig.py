@@ -48,7 +48,7 @@ def _column(table: Table, name: str) -> int:
         found = [index for index, field in enumerate(fields) if spelling(field) in (name, folded(name))]
         if len(found) > 1:
             raise InputError(
-                f"{table.header.place}: {len(found)} columns are named {excerpt(name)}. Rename one, or give its unit too."
+                f"{table.header.place}: {len(found)} columns are named {excerpt(name)}. Rename one, or add its unit."
             )
         if found:
             return found[0]
