@@ -157,8 +157,8 @@ def _before_necking(strain: np.ndarray, stress: np.ndarray, modulus: float, engi
     width, furthest = 1 + 2 * (len(strain) // 200), strain.argmax()
     smooth = median_filter(stress, min(width, 101), mode="nearest")
     top = np.argmax(np.where(flowing, smooth, -np.inf))
-    # Early in a test, the stress also wavers along a yield plateau.
-    fraction = 0.05 if plastic[top] - plastic[0] < 0.02 else 0.002 if engineering else 0.01
+    # Before any hardening, the stress also wavers along a yield plateau.
+    fraction = 0.05 if smooth[top] < 1.05 * smooth[flowing.argmax()] else 0.002 if engineering else 0.01
     falls = smooth[top] - smooth[furthest] > fraction * peak + 5 * noise(stress)
     if not falls or smooth[top] < 0.5 * peak or strain[furthest] - strain[top] < 0.5 * peak / modulus:
         return start + len(strain)

@@ -55,7 +55,7 @@ def first_loading(strain: np.ndarray, stress: np.ndarray) -> Line:
             "are positive in tension."
         )
     # Noise steepens a short part by chance, so length counts too.
-    steepest = max(lines, key=lambda line: line.slope * line.rise / (line.rise + 0.3 * peak + 10 * line.scatter))
+    steepest = max(lines, key=lambda line: line.slope * line.rise / (line.rise + 0.6 * peak + 10 * line.scatter))
     steep = [line for line in lines if line.slope > 0.6 * steepest.slope and line.points > 2]
     straight = [line for line in steep if line.scatter < 0.03 * np.sqrt(line.points) * line.rise]
     if not straight:
@@ -119,7 +119,7 @@ def _line(strain: np.ndarray, stress: np.ndarray, start: int, end: int) -> Line 
 
 
 def _is_bent(residuals: np.ndarray, rise: float) -> bool:
-    """Whether a parabola through the residuals stands out from their scatter, and changes the slope by some per cent."""
+    """Whether a parabola through the residuals stands out from their scatter, and is not negligible."""
     position = np.linspace(-1, 1, len(residuals))
     parabola = np.polyfit(position, residuals, 2)
     rest = np.std(residuals - np.polyval(parabola, position), ddof=3)

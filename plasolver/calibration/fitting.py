@@ -101,16 +101,18 @@ def fit(coupons: Sequence[Coupon], backstresses: int, modulus: float | None = No
     E, peak = modulus or measured_modulus(coupons), max(np.abs(stress).max() for _, stress in curves)
     limit = min(peak, *(coupon.elastic_limit for coupon in coupons))
     starts = _starts(curves, E, peak, backstresses)
+    typical = starts.mean(0)
 
     def search(bounds: np.ndarray) -> np.ndarray:
-        best, typical = min((coarse.minimise(start, bounds) for start in starts), key=coarse.error), starts.mean(0)
+        minima = (coarse.minimise(start, bounds) for start in starts)
+        best = min(minima, key=lambda point: coarse.error(point) * np.hypot(1, PULL * np.linalg.norm(point - typical)))
         best = fine.minimise(coarse.minimise(best, bounds, typical), bounds, typical)
         fastest = np.argsort(-best[5::2])
         return np.r_[best[:4], best[4:].reshape(-1, 2)[fastest].ravel()]
 
     terms = [(1e-7 * peak, E), RATES, *[(1e-6 * peak, 20 * E), GAMMAS] * backstresses]
     bounds = np.log([(E, E), (max(MIN_YIELD * limit, 0.02 * peak), peak), *terms]).T
-    wide = np.log([(E, E) if modulus else (0.6 * E, 1.6 * E), (0.02 * peak, peak), *terms]).T
+    wide = np.log([(E, E) if modulus else (0.4 * E, 2 * E), (0.02 * peak, peak), *terms]).T
     best, free = search(bounds), search(wide)
     # Where the law cannot follow a test, a free fit hides that in a wrong E and a tiny yield stress. Where it leaves
     # only noise, all rows together say more about both than the first loading does.

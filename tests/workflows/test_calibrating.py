@@ -52,7 +52,7 @@ def test_the_solver_gives_the_printed_error(tmp_path):
         "boundary: [{where: {x: 0}, ux: 0}, {where: {y: 0}, uy: 0}, {where: {x: 1}, ux: e}]\n"
     )
     problem = ps.read_problem(tmp_path / "pasted.yaml")
-    assert problem.material == result.material
+    assert vars(problem.material) == vars(result.material)
     stress = ps.solve(problem).stress[:, 0, 0]
     assert stress == pytest.approx(result.parameters.stress(test["strain"]), abs=0.6)
     assert relative_error([test["strain"]], [test["stress"]], [stress]) == pytest.approx(result.error, abs=1e-3)
