@@ -126,7 +126,7 @@ def fit(coupons: Sequence[Coupon], backstresses: int, modulus: float | None = No
 def measured_modulus(coupons: Sequence[Coupon]) -> float:
     """The median over the tests that have rows in their elastic range, or else the steepest chord."""
     measured = [coupon.modulus for coupon in coupons if coupon.has_elastic_rows]
-    return float(np.median(measured or max(coupon.modulus for coupon in coupons)))
+    return float(np.median(measured or [max(coupon.modulus for coupon in coupons)]))
 
 
 def _starts(curves: Sequence[Curve], E: float, peak: float, count: int) -> np.ndarray:
