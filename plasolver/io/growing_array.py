@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numcodecs import CRC32C, Blosc, blosc
+from numcodecs import CRC32C, Blosc, blosc  # type: ignore[import-untyped]
 
 from plasolver.errors import InputError
 from plasolver.io.atomic import write_text

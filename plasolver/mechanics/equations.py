@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
-from scipy.spatial import KDTree
 
 from plasolver.errors import InputError, located
 from plasolver.mechanics.conditions import Displacement, Value
@@ -102,6 +101,8 @@ class Equations:
                 yield Block(pairs, np.array([1.0, -1]), *self.values.number(jump), effects)
 
     def _matched(self, *sides: Where) -> tuple[np.ndarray, np.ndarray]:
+        from scipy.spatial import KDTree
+
         mesh, remedy = self.mesh, "Mesh the two sides alike, as Gmsh's `Periodic` does."
         first, second = (select_nodes(mesh, side) for side in sides)
         if len(first) != len(second):

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-from scipy.spatial import KDTree
 
 from plasolver.mechanics.elements import ELEMENTS, LINE2, QUAD4, TRI3, Element
 from plasolver.mechanics.mesh import Mesh
@@ -63,6 +62,8 @@ class Tiling:
 
     def tiles_near(self, points: np.ndarray, radii: np.ndarray | float, tolerance: float) -> tuple[np.ndarray, ...]:
         """Pairs of a ball and a tile that may lie within `tolerance` of it, and not far behind the nearest tile."""
+        from scipy.spatial import KDTree
+
         reach = radii + np.minimum(KDTree(self.centre).query(points)[0], tolerance)
         classes, pairs = np.log2(self.radius).round(), []
         for own in (np.flatnonzero(classes == size) for size in np.unique(classes)):

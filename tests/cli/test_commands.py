@@ -29,7 +29,7 @@ def test_a_finite_element_solve_and_its_report_import_no_heavy_package_that_they
     assert (tmp_path / "out/report.html").exists()
     heavy = "lightning wandb hydra matplotlib PIL plotly.graph_objs pyamg pymetis h5py netCDF4 openpyxl torch._dynamo"
     ours = "plasolver.operators plasolver.networks plasolver.training"
-    assert not {*heavy.split(), *ours.split(), "zarr", "scipy.optimize", "scipy.interpolate"} & modules
+    assert not {*heavy.split(), *ours.split(), "zarr", "scipy.spatial", "scipy.optimize", "scipy.interpolate"} & modules
 
 
 def test_solve_imports_neither_lightning_nor_wandb(part, tmp_path):
