@@ -52,6 +52,8 @@ nav:
   - Solving:
       - problem-file.md
       - constraints.md
+      - materials.md
+      - calibration.md
       - tables.md
       - meshes.md
       - decks.md

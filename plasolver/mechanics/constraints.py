@@ -31,9 +31,9 @@ class Tie:
     """Two surfaces that move together, though their meshes differ.
 
     Attributes:
-        secondary: The surface whose nodes follow the other. It should be the finer one.
-        main: The surface that they follow.
-        tolerance: The largest gap that is tied, in units of length. The default is a fraction of the facets' size.
+        secondary: One surface. The finer of the two follows the other, whichever is named first.
+        main: The other surface.
+        tolerance: The largest gap that is tied, in units of length. The default is a tenth of a facet's longest edge.
     """
 
     secondary: Where

@@ -12,7 +12,7 @@ from plasolver.mechanics.conditions import Displacement, Value
 from plasolver.mechanics.constraints import Constraint, Coupling, Equation, Periodic, Tie
 from plasolver.mechanics.selection import Where, describe_node, select_facets, select_nodes
 from plasolver.mechanics.surface import nodal_normals, surface_integrals
-from plasolver.mechanics.ties import tie_weights
+from plasolver.mechanics.ties import tie_equations
 from plasolver.mechanics.unknowns import Unknowns, rigid_body_map
 from plasolver.mechanics.values import Values, unit_vectors, with_length
 
@@ -39,6 +39,7 @@ class Equations:
 
     def __init__(self, unknowns: Unknowns, values: Values, breadth: Float[np.ndarray, " node"] | None) -> None:
         self.unknowns, self.values, self.breadth, self.mesh = unknowns, values, breadth, unknowns.mesh
+        self.held = np.zeros(self.mesh.points.shape, dtype=bool)  # by the supports and ties so far
 
     def of_support(self, support: Displacement) -> list[Block]:
         stated = {name: getattr(support, name) for name in ("ux", "uy", "uz", "rx", "ry", "rz", "normal")}
@@ -82,6 +83,7 @@ class Equations:
             given: Any = support.direction
             given = np.asarray(given)[nodes] if np.shape(given) == mesh.points.shape else given
             directions = np.broadcast_to(unit_vectors(given, [(mesh.dim,), points.shape], "direction"), points.shape)
+        np.logical_or.at(self.held, nodes, np.abs(directions) > 1e-6)
         arms = mesh.points[nodes] - (points.min(0) + points.max(0)) / 2
         column, density = self.values.nodal(value)
         effects = np.einsum("ed,edm->em", directions, rigid_body_map(arms))
@@ -116,13 +118,11 @@ class Equations:
         return first, second[nearest]
 
     def _tie(self, constraint: Tie) -> Iterator[Block]:
-        nodes, weights = tie_weights(self.mesh, constraint, self.breadth)
-        lengths = np.diff(weights.indptr)
+        rows = tie_equations(self.mesh, constraint, self.breadth, self.held)
+        lengths = np.diff(rows.indptr)
         for length in np.unique(lengths):
-            entries = weights.indptr[:-1][lengths == length, None] + np.arange(length)
-            tied = np.column_stack([nodes[lengths == length], weights.indices[entries]])
-            coefficients = np.column_stack([np.ones(len(tied)), -weights.data[entries]])
-            yield from (Block(tied * self.mesh.dim + axis, coefficients) for axis in range(self.mesh.dim))
+            entries = rows.indptr[:-1][lengths == length, None] + np.arange(length)
+            yield Block(rows.indices[entries].astype(int), rows.data[entries])
 
     def _equation(self, constraint: Equation) -> Block:
         selected, coefficients = [], []

@@ -44,7 +44,7 @@ def ranges_of(problem: Problem) -> Ranges:
         "number of nodes": len(mesh.points),
         "geometry (shortest / longest side)": sides.min() / sides.max(),
         "geometry (filled share of the bounding box)": float(weights.sum()) / problem.thickness / sides.prod(),
-        "share of quadratic cells": np.isin(mesh.sizes, (6, 8) if mesh.dim == 2 else (10, 20)).mean(),
+        "share of quadratic cells": np.isin(mesh.sizes, (6, 8) if mesh.dim == 2 else (10, 15, 20)).mean(),
         "plane stress": problem.analysis == "plane_stress",
         OTHER_LAW: [0, any(type(law) is not J2 for law in problem.body.material.laws)],
         "bbar elements": problem.element == "bbar",

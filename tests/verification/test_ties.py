@@ -167,7 +167,7 @@ def test_a_tube_tied_in_another_is_lames(cells, counts, error):
 
 
 @pytest.mark.parametrize("counts", [(9, 7), (7, 9)])
-@pytest.mark.parametrize(("cell", "error"), [("quad4", 0.02), ("quad8", 0.01), ("hex20", 0.01)])
+@pytest.mark.parametrize(("cell", "error"), [("quad4", 0.02), ("quad8", 1e-4), ("hex20", 0.01)])
 def test_a_uniform_pressure_passes_a_curved_tie_whichever_side_is_finer(cell, error, counts):
     mesh = tubes(cell, cell, counts)
     outside = np.flatnonzero(np.isclose(np.hypot(*mesh.points.T[:2]), 3))
