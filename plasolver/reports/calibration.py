@@ -83,5 +83,7 @@ def _travel(strain: np.ndarray) -> np.ndarray:
 
 
 def _first_loading_rows(strain: np.ndarray, reach: float) -> int:
-    """The number of rows until the strain passes `reach`, or comes near its greatest size."""
-    return int(np.argmax(np.abs(strain) >= min(reach, 0.9 * np.abs(strain).max()))) + 1
+    """The number of rows until the strain passes `reach`, turns back after yield, or ends."""
+    size = np.abs(strain)
+    is_past = (size > reach) | (np.maximum.accumulate(size) - size > reach / 4)
+    return int(np.argmax(np.r_[is_past[:-1], True])) + 1
