@@ -112,12 +112,12 @@ class ReturnMap:
         No back stress passes C / gamma. So F falls and is convex, and the iterates rise to the root from zero.
         """
         flow_stress, multiplier = self.properties.flow_stress(self.peeq), torch.zeros_like(self.peeq)
-        accuracy = torch.finfo(multiplier.dtype).eps ** 0.5 * flow_stress
+        accuracy = torch.finfo(multiplier.dtype).eps ** 0.5
         for _ in range(MAX_ITERATIONS):
             end, last = self.at(multiplier), multiplier
             overstress = (end.mises + end.stiffness * multiplier - flow_stress).clamp(min=0)
             multiplier = self.properties.flow(overstress, end.stiffness, self.peeq)
             # Only a CPU stops early: elsewhere the test would stall the device.
-            if multiplier.is_cpu and not (end.stiffness * (multiplier - last).abs() > accuracy).any():
+            if multiplier.is_cpu and not (end.stiffness * (multiplier - last).abs() > accuracy * end.trial_mises).any():
                 break
         return multiplier

@@ -6,26 +6,18 @@ import numpy as np
 
 from plasolver.compiling import compiled
 from plasolver.materials.j2 import J2
-from plasolver.materials.kernels.hardening import KINDS, encode, flow, linear_flow
+from plasolver.materials.kernels.hardening import KINDS, flow, linear_flow
 from plasolver.materials.law import MaterialField
-from plasolver.materials.properties import MODULI
 
 
 def has_kernel(material: MaterialField) -> bool:
-    """A subclass may change the law, so only the built-in classes themselves count."""
+    """Whether `j2_update` serves. A subclass may change the law, so only the built-in classes themselves count."""
     is_j2 = all(type(law) is J2 for law in material.laws)
     return is_j2 and all(type(curve) in KINDS for curve in material.properties.curves)
 
 
-def as_arrays(material: MaterialField) -> tuple[tuple[np.ndarray, ...], tuple[np.ndarray, ...]]:
-    """The arguments `moduli` and `curves` of `update`."""
-    properties = material.properties
-    moduli = tuple(getattr(properties, name).numpy() for name in MODULI)
-    return moduli, (properties.curve_of.numpy(), *encode(properties.curves))
-
-
 @compiled
-def update(
+def j2_update(
     tensor: np.ndarray,
     moduli: tuple,
     curves: tuple,
@@ -35,10 +27,7 @@ def update(
     q: int,
     first: int,
 ) -> None:
-    """At point `q` of the cells from `first` on, turn `tensor` from strain into stress, and fill `after` and `stress`.
-
-    `tensor` holds the block alone. A state is the plastic strain and PEEQ of the whole mesh.
-    """
+    """As `update`, with no back stress but the linear one."""
     components, _, count = tensor.shape
     own = slice(first, first + count)
     K, G, yield_stress = moduli[0][q, own], moduli[1][q, own], moduli[2][q, own]

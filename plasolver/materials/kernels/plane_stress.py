@@ -3,7 +3,7 @@
 import numpy as np
 
 from plasolver.compiling import compiled
-from plasolver.materials.kernels.j2 import update
+from plasolver.materials.kernels.law import update
 
 MAX_ITERATIONS = 50
 
@@ -30,11 +30,11 @@ def plane_stress_update(
         if marked[c]:
             zz[c] = (2 * G[c] * plastic[c] - (K[c] - 2 / 3 * G[c]) * (strain[0, c] + strain[1, c])) / slope[c]
         last_zz[c] = zz[c]
-    for _ in range(MAX_ITERATIONS):
+    for iteration in range(MAX_ITERATIONS):
         for k in range(len(strain)):
             for c in range(count):
                 tensor[k, q, c] = strain[k, c]
-        update(tensor, moduli, curves, before, after, stress, q, first)
+        update(tensor, moduli, curves, before, after, stress, q, first, iteration > 0)
         unconverged, errors = 0, tensor[2, q]
         for c in range(count):
             steepest, error = K[c] + 4 / 3 * G[c], errors[c] * marked[c]

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from plasolver.compiling import compiled
-from plasolver.materials.kernels.j2 import as_arrays, has_kernel, update
+from plasolver.materials.kernels.law import as_arrays, is_compiled, state_arrays, update
 from plasolver.materials.kernels.plane_stress import plane_stress_update
 from plasolver.materials.law import State
 from plasolver.mechanics.basis import Basis
@@ -24,7 +24,7 @@ from plasolver.tensors import Nodal
 
 def fastest_evaluate(body: Body) -> Callable[[Nodal, State], Step]:
     """`body.evaluate` with no gradient. It is compiled if the body is on a CPU and its material has a kernel."""
-    if body.basis.weights.is_cpu and has_kernel(body.material):
+    if body.basis.weights.is_cpu and is_compiled(body.material):
         return CompiledBody(body)
     return torch.no_grad()(body.evaluate)
 
@@ -49,15 +49,26 @@ class CompiledBody:
 
     def __init__(self, body: Body) -> None:
         self._constants = (geometry_arrays(body) + optional_arrays(body.basis), *as_arrays(body.material))
+        self._material, self._terms = body.material, list(body.material.extra_state)
+        self._last: tuple[State, tuple[np.ndarray, ...]] | None = None
 
     def __call__(self, displacement: Nodal, state: State) -> Step:
-        before = (state["plastic_strain"].numpy(), state["peeq"].numpy())
+        before = self._arrays(state)
         nodal = displacement.detach().contiguous().numpy()
         force, stress, after = np.zeros_like(nodal), np.empty_like(before[0]), tuple(map(np.empty_like, before))
         thermal = state[THERMAL_STRAIN].numpy() if THERMAL_STRAIN in state else np.empty((0, 0), nodal.dtype)
         _evaluate(*self._constants, nodal, thermal, before, after, stress, force)
-        state = state | {"plastic_strain": torch.from_numpy(after[0]), "peeq": torch.from_numpy(after[1])}
+        variables = zip(("plastic_strain", "peeq", *self._terms), (*after[:2], *after[2]), strict=True)
+        state = state | {name: torch.from_numpy(values) for name, values in variables}
         return Step(displacement, torch.from_numpy(force), torch.from_numpy(stress), state)
+
+    def _arrays(self, state: State) -> tuple[np.ndarray, ...]:
+        """All iterations of a step start from one state, so its back stresses are stacked once."""
+        if not self._terms:
+            return state_arrays(self._material, state)
+        if self._last is None or self._last[0] is not state:
+            self._last = state, state_arrays(self._material, state)
+        return self._last[1]
 
 
 @compiled
@@ -89,7 +100,7 @@ def _evaluate(
             if has_plane_stress:
                 plane_stress_update(tensor, moduli, curves, before, after, stress, q, first, marked)
             else:
-                update(tensor, moduli, curves, before, after, stress, q, first)
+                update(tensor, moduli, curves, before, after, stress, q, first, np.bool_(False))
         project_dilatation(tensor, weights, bbar, modes, first)
         add_force(cells, gradients, weights, tensor, first, force)
         add_hoop_force(cells, hoop, weights, tensor, first, force)

@@ -10,6 +10,7 @@ from jaxtyping import Bool, Float, Int
 
 from plasolver.errors import InputError
 from plasolver.io.schema import decode, encode
+from plasolver.materials.chaboche import Chaboche
 from plasolver.materials.j2 import J2
 from plasolver.mechanics.body import Body
 from plasolver.mechanics.problem import Problem, same_part
@@ -46,7 +47,7 @@ class ReducedBasis:
 
 def linear_fraction(body: Body, zone: Bool[np.ndarray, "point cell"]) -> AtPoints:
     """Linear kinematic hardening keeps this fraction of the shear stiffness, whatever the history."""
-    properties, is_j2 = body.properties, all(type(law) is J2 for law in body.material.laws)
+    properties, is_j2 = body.properties, all(type(law) in (J2, Chaboche) for law in body.material.laws)
     fraction = (properties.C / (properties.C + 3 * properties.shear)).numpy() * is_j2
     return np.where(zone, fraction * (1 if body.plane_stress is None else 0.5), 1.0)
 

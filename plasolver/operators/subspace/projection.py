@@ -5,14 +5,15 @@ and is integrated at a few sample points. With the fraction near the ratio of pl
 potential stays convex, and the samples integrate a stress that stays small however large the plastic strain grows.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import torch
 from jaxtyping import Float, Int
 
 from plasolver.materials.law import MaterialField
-from plasolver.materials.properties import MODULI, Properties
+from plasolver.materials.properties import Properties
 from plasolver.mechanics.body import Body
 from plasolver.operators.subspace.kernels.projection import add_stiffness_times, add_strains
 
@@ -44,10 +45,11 @@ class Samples:
         """With one point and a cell for each sample. No group holds two kinds of law."""
         material, cell = body.material, np.empty(len(self.volumes) + 1, int)
         cell[self.group_of] = np.arange(self.group_of.shape[1])
-        means = [self.mean(body, getattr(material.properties, name).numpy()) for name in MODULI]
-        bulk, shear, yield_stress, H, C = torch.from_numpy(np.stack(means))[:, None]
-        curves, curve_of = material.properties.curves, material.properties.curve_of[cell[:-1]]
-        properties = Properties(bulk, shear, yield_stress, H, C, curves, curve_of)
+        means: dict[str, Any] = {}
+        for name, field in material.properties.at_points().items():
+            rows = [self.mean(body, values) for values in field.numpy().reshape(-1, *self.group_of.shape)]
+            means[name] = torch.from_numpy(np.stack(rows)).view(*field.shape[:-2], 1, -1)
+        properties = replace(material.properties, curve_of=material.properties.curve_of[cell[:-1]], **means)
         return MaterialField(properties, material.laws, material.law_of[cell[:-1]])
 
     def strains(self, body: Body, fields: Fields) -> Strains:

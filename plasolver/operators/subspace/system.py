@@ -10,7 +10,7 @@ from jaxtyping import Float
 from scipy.linalg import solve_triangular
 
 from plasolver.errors import ConvergenceError
-from plasolver.materials.kernels.j2 import as_arrays, has_kernel
+from plasolver.materials.kernels.law import as_arrays, is_compiled
 from plasolver.materials.law import MaterialField
 from plasolver.materials.plane_stress import with_thickness_strain
 from plasolver.mechanics.body import Body
@@ -89,7 +89,7 @@ class ReducedSystem:
         )
         self._rest = material.initial_state(2 * body.basis.dim)
         marks = np.full(len(mu), is_plane_stress)
-        if has_kernel(material):
+        if is_compiled(material):
             self._minimise = partial(
                 minimise, (*as_arrays(material), marks, np.empty((2 * body.basis.dim, 1, len(mu))))
             )

@@ -9,11 +9,11 @@ import torch
 from jaxtyping import Float
 
 from plasolver.errors import ConvergenceError
-from plasolver.materials.kernels.j2 import as_arrays, has_kernel
+from plasolver.materials.kernels.law import as_arrays, is_compiled, state_arrays
 from plasolver.mechanics.body import Step
 from plasolver.mechanics.kernels.body import geometry_arrays
 from plasolver.mechanics.problem import Problem, loading_for
-from plasolver.mechanics.solution import FIELDS, Row, field_axes, replay, rows_of
+from plasolver.mechanics.solution import FIELDS, STATE, Row, field_axes, replay, rows_of
 from plasolver.operators.subspace.kernels.recovery import recover
 from plasolver.operators.subspace.system import Chunk, ReducedSystem
 
@@ -68,17 +68,21 @@ class Trajectory:
     def blocks(self) -> Iterator[Row]:
         """The fields of a `Solution`, each with a first axis that runs over some consecutive rows of the history."""
         problem, body = self.problem, self.system.body
-        if not has_kernel(body.material):
+        if not is_compiled(body.material):
             rows = rows_of(problem, self.replayed())
             while some := list(islice(rows, 16)):
                 yield {name: np.stack([row[name] for row in some]) for name in some[0]}
             return
         constants, axes, done = (geometry_arrays(body), *as_arrays(body.material)), field_axes(problem), 0
-        states = tuple(tuple(value.numpy() for value in body.at_rest().state.values()) for _ in range(2))
+        terms = [STATE + name for name in body.material.extra_state]
+        states = tuple(state_arrays(body.material, body.at_rest().state) for _ in range(2))
         for displacement in self.displacements():
             block = {name: np.empty((len(displacement), *axes[name].values())) for name in FIELDS}
             block |= {"displacement": displacement, "force": np.zeros(displacement.shape)}
-            recover(*constants, states[:: -1 if done % 2 else 1], np.empty_like(states[0][0]), tuple(block.values()))
+            backstresses = np.zeros((len(terms), *block["stress"].shape))
+            fields = (*block.values(), backstresses)
+            recover(*constants, states[:: -1 if done % 2 else 1], np.empty_like(states[0][0]), fields)
+            block |= dict(zip(terms, backstresses, strict=True))
             ends_of_rows = slice((-done - 1) % problem.steps_per_row, None, problem.steps_per_row)
             done += len(displacement)
             yield {name: values[ends_of_rows] for name, values in block.items()}

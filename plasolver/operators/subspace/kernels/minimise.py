@@ -12,7 +12,7 @@ import numpy as np
 from numba.extending import overload
 
 from plasolver.compiling import compiled
-from plasolver.materials.kernels.j2 import update
+from plasolver.materials.kernels.law import update
 from plasolver.materials.kernels.plane_stress import plane_stress_update
 
 MAX_ITERATIONS, MAX_TRIALS = 400, 12
@@ -29,11 +29,14 @@ def update_samples(material: Any, strain: np.ndarray, before: np.ndarray, after:
 def _compiled_update_samples(material, strain, before, after):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
     def run(material, strain, before, after):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
         (moduli, curves, plane_stress, stress), size = material, len(strain)
-        old, new = (before[:size], before[size]), (after[:size], after[size])
+        terms = (len(moduli[5]), *strain.shape)
+        old = (before[:size], before[size], before[size + 1 :].reshape(terms))
+        new = (after[:size], after[size], after[size + 1 :].reshape(terms))
+        zero = np.int64(0)  # Numba would compile the law anew for a literal
         if plane_stress[0]:
-            plane_stress_update(strain, moduli, curves, old, new, stress, 0, 0, plane_stress)
+            plane_stress_update(strain, moduli, curves, old, new, stress, zero, zero, plane_stress)
         else:
-            update(strain, moduli, curves, old, new, stress, 0, 0)
+            update(strain, moduli, curves, old, new, stress, zero, zero, np.bool_(False))
 
     return run
 
