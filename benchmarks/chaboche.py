@@ -24,13 +24,13 @@ STRAIN = 0.004
 
 
 def problems() -> Iterator[tuple[str, Problem]]:
-    flat = plate(10_000)
+    flat = plate(5000)
     scale = STRAIN * flat.mesh.extent / flat.history["fx"].max()
     flat = replace(flat, history={name: scale * column for name, column in flat.history.items()})
     yield "plane strain", flat
     yield "plane stress", replace(flat, analysis="plane_stress")
     with TemporaryDirectory() as folder:
-        Path(folder, "job.inp").write_text(holed_block_deck(4000))
+        Path(folder, "job.inp").write_text(holed_block_deck(3000))
         yield "3D", plasolver.read_problem(Path(folder, "job.inp"))
 
 

@@ -39,6 +39,8 @@ def _mixed_units(problem: Problem) -> list[str]:
     own = problem.body.properties
     young = 9 * own.bulk * own.shear / (3 * own.bulk + own.shear)
     E, yield_stress, C = (field.numpy().ravel() for field in (young, own.yield_stress, own.C))
+    if own.backstress_C is not None and own.backstress_gamma is not None:
+        C = C + (own.backstress_C / (1 + own.backstress_gamma)).sum(0).numpy().ravel()
     # The secant up to a PEEQ of 1, since a curve may start with any slope.
     H = own.flow_stress(torch.ones_like(own.shear)).numpy().ravel() - yield_stress
     strains, found = np.where(yield_stress < 0.99 * NEVER_YIELDS * E, yield_stress / E, YIELD_STRAINS[1]), []

@@ -14,6 +14,7 @@ from plasolver.mechanics.problem import Problem
 from plasolver.networks.point_cloud import Network, PointCloud
 from plasolver.operators.ranges import Ranges, range_warnings
 from plasolver.operators.registry import ANSATZES, NETWORKS
+from plasolver.operators.scope import check_scope
 from plasolver.solvers.guesses import InitialGuess
 from plasolver.solvers.system import System
 
@@ -55,6 +56,11 @@ class Operator(nn.Module):
     def warnings(self, problem: Problem) -> list[str]:
         """A sentence for each way in which `problem` lies outside what the operator was trained on."""
         return range_warnings(problem, self.ranges)
+
+    def check_problem(self, problem: Problem) -> None:
+        """Refuse a problem that no operator can follow, or that has another dimension."""
+        check_scope(problem)
+        self.check_dimension(problem)
 
     def check_dimension(self, problem: Problem) -> None:
         if (dim := problem.mesh.dim) != self.hyperparameters["dim"]:

@@ -35,7 +35,7 @@ class StepwiseOperator(Operator):
 
     def prepare(self, problem: Problem, system: System | None = None) -> Batch:
         """With the problem's `system`, back-substitutions use its factorisation and count in its work."""
-        self.check_dimension(problem)
+        self.check_problem(problem)
         batch, device = self.ansatz.prepare(problem), self.device
         if widest_dtype(device) != torch.float64:
             batch = batch.cast(widest_dtype(device))

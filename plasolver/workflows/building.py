@@ -21,6 +21,7 @@ from plasolver.io.store import Store
 from plasolver.io.store_block import checksum
 from plasolver.materials.registry import is_built_in
 from plasolver.mechanics.problem import Problem
+from plasolver.operators.scope import check_scope
 from plasolver.training.generation import Generator
 from plasolver.workflows.config import Config
 
@@ -145,6 +146,8 @@ def _custom(data: Config, problem: str | None, steps: int, legs: int, loads: Con
     if problem is None:
         raise InputError("case.problem: is missing. Name the problem file to train on: case=custom case.problem=FILE")
     part = read_problem(Path(problem))
+    with located("case.problem"):
+        check_scope(part)
     return Custom(part, checksum(encode(part)), steps, whole_number(legs, "case.legs"), loads, material)
 
 

@@ -11,6 +11,7 @@ from plasolver.mechanics.problem import Problem
 from plasolver.operators.operator import Operator
 from plasolver.operators.reduced.building import CHECKS, build_reduced, completed, history_ranges, random_histories
 from plasolver.operators.reduced.operator import ReducedOperator
+from plasolver.operators.scope import check_scope
 from plasolver.operators.subspace.trajectory import Trajectory
 from plasolver.workflows.kernels import load_kernels, load_subspace_kernels
 from plasolver.workflows.solving import run_method
@@ -38,10 +39,11 @@ def reduce(problem: Problem, error: float = 0.01, *, progress: bool = False) -> 
         that it took to build, and the number of uses after which it pays off, `break_even`.
 
     Raises:
-        InputError: If the problem has no history, or `error` is not between 0 and 1.
+        InputError: If the problem has no history or needs the method fem, or `error` is not between 0 and 1.
         ConvergenceError: If the largest model misses `error`. Its `model` is the best one that was found.
     """
     check_error(error, "error")
+    check_scope(problem, "a reduced model")
     loading, ranges = problem.loading, history_ranges(problem, [problem.history])
     load_kernels(None)
     load_subspace_kernels(False)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from plasolver.compiling import compiled
-from plasolver.materials.kernels.hardening import improved_flow, linear_flow
+from plasolver.materials.kernels.hardening import flow, linear_flow, saturating_newton_step
 
 MAX_ITERATIONS = 50
 
@@ -56,13 +56,13 @@ def chaboche_update(
         new_peeq[c] = peeq[c] + multiplier[c]
         multiplier[c] *= 1.5 / trial_mises[c]
     for k in range(components):
-        total, old, flow, spherical = tensor[k, q], before[0][k, q, own], relative[k], 3.0 * (k < 3)
+        total, old, increment, spherical = tensor[k, q], before[0][k, q, own], relative[k], 3.0 * (k < 3)
         new, out = after[0][k, q, own], stress[k, q, own]
         for c in range(count):
-            flow[c] *= multiplier[c]
-            new[c] = old[c] + flow[c]
+            increment[c] *= multiplier[c]
+            new[c] = old[c] + increment[c]
         for c in range(count):
-            total[c] += spherical * K[c] * mean[c] - 2 * G[c] * flow[c]
+            total[c] += spherical * K[c] * mean[c] - 2 * G[c] * increment[c]
             out[c] = total[c]
         for term in range(terms):
             old, new, modulus, r = (
@@ -72,7 +72,7 @@ def chaboche_update(
                 recall[term],
             )
             for c in range(count):
-                new[c] = r[c] * (old[c] + (2 / 3) * modulus[c] * flow[c])
+                new[c] = r[c] * (old[c] + (2 / 3) * modulus[c] * increment[c])
 
 
 @compiled
@@ -131,9 +131,15 @@ def _improve(
     for c in range(count):
         excess[c] += stiffness[c] * multiplier[c] - yield_stress[c]
         better[c] = linear_flow(excess[c], stiffness[c], H[c], peeq[c])
-    for c in range(count if curves[1].any() else 0):
-        if excess[c] > 0:
-            better[c] = improved_flow(curves, first + c, excess[c], stiffness[c], H[c], peeq[c], multiplier[c])
+    curve_of, kinds, rates = curves[0][first:], curves[1], curves[2]
+    for c in range(count if 1 in kinds else 0):
+        if excess[c] > 0 and kinds[curve_of[c]] == 1:
+            better[c] = saturating_newton_step(
+                excess[c], stiffness[c], H[c], rates[curve_of[c]], peeq[c], multiplier[c]
+            )
+    for c in range(count if 2 in kinds else 0):
+        if excess[c] > 0 and kinds[curve_of[c]] == 2:
+            better[c] = flow(curves, first + c, excess[c], stiffness[c], H[c], peeq[c])
     for c in range(count):
         change += abs(better[c] - multiplier[c]) * stiffness[c] / trial_mises[c]
         multiplier[c] = better[c]

@@ -33,14 +33,8 @@ def flow(curves: tuple, cell: int, excess: float, stiffness: float, H: float, pe
 
 
 @compiled
-def improved_flow(
-    curves: tuple, cell: int, excess: float, stiffness: float, H: float, peeq: float, guess: float
-) -> float:
-    """`flow` for a caller that iterates anyway. The saturating curve gets one Newton step from `guess`."""
-    curve_of, kinds, rates, _ = curves
-    if kinds[curve_of[cell]] != 1:
-        return flow(curves, cell, excess, stiffness, H, peeq)
-    rate = rates[curve_of[cell]]
+def saturating_newton_step(excess: float, stiffness: float, H: float, rate: float, peeq: float, guess: float) -> float:
+    """A better multiplier than `guess`, for a caller that iterates anyway."""
     remaining = H * math.exp(-rate * (peeq + guess))
     return max(excess - H + remaining * (1 + rate * guess), 0.0) / (stiffness + rate * remaining)
 

@@ -43,7 +43,7 @@ class ModalOperator(SubspaceOperator):
 
     @torch.no_grad()
     def reduced_system(self, problem: Problem, use_network: bool = True) -> ReducedSystem:
-        self.check_dimension(problem)
+        self.check_problem(problem)
         static, dim = self.ansatz.static(problem), problem.mesh.dim
         inputs, weights = (static[name].to(self.device) for name in ("inputs", "weights"))
         network = self.network_call(self.device.type) if use_network else None

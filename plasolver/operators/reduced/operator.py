@@ -110,7 +110,7 @@ class ReducedOperator(SubspaceOperator):
         self.fit(decode(state["part"], arrays), ReducedBasis(**basis))
 
     def _check_part(self, problem: Problem) -> None:
-        self.check_dimension(problem)
+        self.check_problem(problem)
         if differing := differences(problem, self.part):
             raise InputError(
                 f"the model was built for one part, and this problem has another {' and '.join(differing)}. Only the "

@@ -19,6 +19,7 @@ class SubspaceOperator(Operator):
         raise NotImplementedError
 
     def prepare(self, problem: Problem, system: System | None = None) -> Problem:
+        self.check_problem(problem)
         return problem
 
     def rollout(self, problem: Problem, use_network: bool = True) -> Trajectory:
