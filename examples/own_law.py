@@ -2,6 +2,8 @@
 
 The backstress q evolves as dq = 2/3 C d(plastic strain) - gamma q d(peeq). In uniaxial tension the stress then
 saturates as yield_stress + (C / gamma) (1 - exp(-gamma peeq)), which this script checks.
+
+This is a pattern for laws that Plasolver lacks. It has this one built in, as `Material(backstress=[(C, gamma)])`.
 """
 
 from dataclasses import dataclass
@@ -32,7 +34,7 @@ class ArmstrongFrederick(ps.Law):
             norm = ps.tensor_norm(relative)
             direction = 1.5**0.5 * relative / norm
             excess = 1.5**0.5 * norm - (3 * G + C * recall) * g - properties.flow_stress(peeq + g)
-            isotropic = properties.hardening_modulus(peeq + g) - C
+            isotropic = properties.isotropic_modulus(peeq + g)
             slope = 3 * G + isotropic + recall**2 * (C - self.gamma * (direction * backstress).sum(0))
             g = (g + excess / slope).clamp(min=0)
         flow = g * direction

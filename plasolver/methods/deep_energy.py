@@ -23,7 +23,7 @@ from plasolver.methods.method import Assessment
 from plasolver.networks.mlp import mlp
 from plasolver.operators.batch import Batch, unit_positions
 from plasolver.operators.direct.lift import lift_and_distance
-from plasolver.operators.scope import check_scope
+from plasolver.operators.scope import check_potential
 from plasolver.solvers.system import System, WorkCounts
 from plasolver.tensors import Nodal
 
@@ -39,9 +39,7 @@ MIN_SIZE = 0.1
 @dataclass(frozen=True)
 class DeepEnergy:
     def steps(self, problem: Problem, system: System) -> Iterator[Step]:
-        check_scope(problem, "the method dem")
-        if any(len(material.backstress) for material in problem.materials):
-            raise InputError("method: dem minimises the potential, and a `backstress` (Chaboche) has none. Use fem.")
+        check_potential(problem, "the method dem")
         rest = problem.body.at_rest().state
         if problem.body.material.hardening_potential(rest, rest) is None:
             raise InputError("method: dem minimises the potential, and the law has no `hardening_potential`. Use fem.")

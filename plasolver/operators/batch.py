@@ -15,7 +15,7 @@ from plasolver.mechanics.kernels.body import fastest_evaluate
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.problem import Problem
 from plasolver.networks.padding import pad
-from plasolver.operators.scope import check_scope
+from plasolver.operators.scope import check_potential
 from plasolver.solvers.linear.stiffness import Stiffness, Vector
 from plasolver.tensors import Nodal, TensorGroup, join_last
 
@@ -57,7 +57,7 @@ class Batch(TensorGroup):
     @classmethod
     def of(cls, problem: Problem) -> "Batch":
         """In float64, on the CPU."""
-        check_scope(problem)
+        check_potential(problem)
         body, loading, mesh = problem.body, problem.loading, problem.mesh
         volume, properties = body.basis.weights.sum()[None], body.properties
         fractions = body.basis.weights / volume

@@ -14,7 +14,7 @@ from plasolver.mechanics.problem import Problem
 from plasolver.networks.point_cloud import Network, PointCloud
 from plasolver.operators.ranges import Ranges, range_warnings
 from plasolver.operators.registry import ANSATZES, NETWORKS
-from plasolver.operators.scope import check_scope
+from plasolver.operators.scope import check_potential
 from plasolver.solvers.guesses import InitialGuess
 from plasolver.solvers.system import System
 
@@ -58,8 +58,8 @@ class Operator(nn.Module):
         return range_warnings(problem, self.ranges)
 
     def check_problem(self, problem: Problem) -> None:
-        """Refuse a problem that no operator can follow, or that has another dimension."""
-        check_scope(problem)
+        """Refuse a problem that the operator cannot follow, or that has another dimension."""
+        check_potential(problem)
         self.check_dimension(problem)
 
     def check_dimension(self, problem: Problem) -> None:

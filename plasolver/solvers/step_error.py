@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import torch
 
+from plasolver.materials.chaboche import Chaboche
 from plasolver.materials.kernels.j2 import has_kernel
 from plasolver.materials.law import State
 from plasolver.mechanics.body import THERMAL_STRAIN, Body, Step
@@ -41,6 +42,7 @@ class StepErrorGauge:
 
     To stay cheap, it measures only the steps that stand out by an indicator. The error of the radial return grows with
     the turn of the stress across the direction of flow. Other laws also err in a straight step, the more as it is long.
+    A back stress of Chaboche's law errs by its change, times the fraction of it that the step forgets.
     """
 
     def __init__(self, body: Body) -> None:
@@ -76,4 +78,9 @@ class StepErrorGauge:
         yield_stress = sampled(self.body.properties.yield_stress)
         length = 2 * sampled(self.body.properties.shear) * size / yield_stress
         turn = np.sqrt(np.abs(across)) / yield_stress * length / (1 + length) ** 2
+        if (gamma := self.body.properties.backstress_gamma) is not None:
+            forgotten = sampled(gamma) * (2 / 3) ** 0.5 * size
+            for name, own in zip(Chaboche(len(gamma)).extra_state, forgotten / (1 + forgotten), strict=True):
+                moved = np.linalg.norm(sampled(step.state[name]) - sampled(before.state[name]), axis=0)
+                turn = turn + own * moved / yield_stress
         return {"turn": float(turn.max()), "length": 0.0 if has_kernel(self.body.material) else float(length.max())}

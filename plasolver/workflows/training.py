@@ -80,10 +80,11 @@ def train(*overrides: str, config_dir: Path | None = None) -> Run | None:
 
 
 def _operator(config: Config, generator: Generator) -> Operator:
-    dim = generator.case.draw(SampleKey(generator.seed, "train", 0)).mesh.dim
+    problem = generator.case.draw(SampleKey(generator.seed, "train", 0))
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(whole_number(config["seed"], "seed", 0))
-        operator = make_operator(dim, config["operator"], config["model"])
+        operator = make_operator(problem.mesh.dim, config["operator"], config["model"])
+    operator.check_problem(problem)
     if config["operator"]["kind"] == "modal" and not config["recipe"]["whole_trajectories"]:
         raise InputError("recipe.whole_trajectories: operator=modal gives all steps at once, so this must be true.")
     if config["operator"]["kind"] == "modal" and config["loss"]["teacher_forcing"]:

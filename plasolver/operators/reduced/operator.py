@@ -15,6 +15,7 @@ from plasolver.materials.j2 import J2
 from plasolver.mechanics.body import Body
 from plasolver.mechanics.problem import Problem, same_part
 from plasolver.mechanics.selection import match_name
+from plasolver.operators.scope import check_scope
 from plasolver.operators.subspace.operator import SubspaceOperator
 from plasolver.operators.subspace.projection import AtPoints, Fields, Samples
 from plasolver.operators.subspace.system import ReducedSystem, support_fields
@@ -82,6 +83,11 @@ class ReducedOperator(SubspaceOperator):
         elastic = np.ascontiguousarray(self.basis.fields[:, self.modes - 1 :])
         elastic[:, 0] = 0
         return ReducedSystem(self.part.body, self.part.loading, elastic, self.basis.samples(self.part.body))
+
+    def check_problem(self, problem: Problem) -> None:
+        """It finds where the force on its modes vanishes, so the law needs no potential."""
+        check_scope(problem, "a reduced model")
+        self.check_dimension(problem)
 
     def warnings(self, problem: Problem) -> list[str]:
         sentences = []
