@@ -12,6 +12,7 @@ import plasolver as ps
 from examples.own_law import ArmstrongFrederick
 from plasolver.io.schema import decode, encode
 from plasolver.materials.law import MaterialField
+from plasolver.mechanics.kernels.body import CompiledBody
 from plasolver.tensors import mises
 from tests.mechanics.test_kernels import check_agreement
 from tests.samples import MATERIALS, cantilever
@@ -53,6 +54,17 @@ def test_a_step_of_any_size_meets_the_backward_euler_equations(name, size):
 @pytest.mark.parametrize("name", MATERIALS)
 def test_the_kernel_agrees_with_the_torch_code(name, analysis):
     check_agreement(with_terms(material=name, analysis=analysis))
+
+
+@pytest.mark.parametrize("size", [0.05, 3.0])
+@pytest.mark.parametrize("name", ["perfect", "kinematic", "abrupt", "tabulated"])
+def test_the_kernel_finds_plane_stress_after_large_steps(name, size):
+    body = with_terms([(5000, 2000), *TERMS], material=name, analysis="plane_stress").body
+    state, generator = body.at_rest().state, torch.Generator().manual_seed(0)
+    for move in size * torch.randn(4, 16, 2, dtype=torch.float64, generator=generator):
+        step = CompiledBody(body)(move, state)
+        torch.testing.assert_close(step.stress, body.evaluate(move, state).stress, rtol=0, atol=1e-7)
+        state = step.state
 
 
 @pytest.mark.parametrize("terms", [TERMS, []], ids=["Chaboche", "J2"])

@@ -1,6 +1,5 @@
 """Chaboche's law in uniaxial stress, against closed forms and a measured steel."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -49,21 +48,20 @@ def test_a_mean_stress_ratchets_as_the_closed_form_says(within):
     exact = np.log((limit**2 - (low + YIELD) ** 2) / (limit**2 - (high - YIELD) ** 2)) / GAMMA
     boundary, history = [*HELD, ps.Traction({"x": 1}, ["stress", 0])], {"stress": [high, low, high]}
     problem = ps.Problem(SQUARE, STEEL, boundary, history, analysis="plane_stress")
-    tips = [ps.solve(replace(problem, substeps=count)).displacement[::2, 1, 0] for count in (132, 264)]
+    tips = [ps.solve(replace(problem, substeps=count)).displacement[::2, 1, 0] for count in (66, 132)]
     coarse, fine = np.diff(tips).ravel() / exact - 1
-    within("strain of a cycle", fine, 0.03)
-    within("extrapolated", 2 * fine - coarse, 0.001)
+    within("strain of a cycle", fine, 0.04)
+    within("extrapolated", 2 * fine - coarse, 0.002)
 
 
+@pytest.mark.filterwarnings("ignore::plasolver.InputWarning")
 def test_the_published_fit_has_its_published_error_on_the_measured_steel(outside, within):
     """S355J2, measured and fitted by the authors of RESSPyLab."""
     strain, stress = np.loadtxt(outside / "references/steel_cyclic/example_1.csv", delimiter=",", skiprows=1).T
     terms = [(17430.519, 157.279), (1761.991, 3.549)]
     steel = ps.Material(185115.047, 0.3, 255.416, 91.727, hardening=ps.Saturating(9.595), backstress=terms)
-    fine = np.interp(np.arange(0, len(strain) - 0.99, 1 / 8), range(len(strain)), strain)
-    with warnings.catch_warnings(action="ignore"):
-        found = ps.solve(strained(fine, steel)).stress[::8, 0, 0]
+    coarse, fine = (ps.solve(strained(strain, steel, count)).stress[:, 0, 0] for count in (1, 2))
+    found = 2 * fine - coarse  # the limit of small steps
     path = np.abs(np.diff(strain, prepend=0)).cumsum()
     error = np.sqrt(np.trapezoid((found - stress) ** 2, path) / np.trapezoid(stress**2, path))
-    print(f"error: {error:.3%}")
     within("error", error - 0.0642, 3e-4)

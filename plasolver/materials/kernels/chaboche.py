@@ -6,8 +6,11 @@ import numpy as np
 
 from plasolver.compiling import compiled
 from plasolver.materials.kernels.hardening import flow, linear_flow, saturating_newton_step
+from plasolver.materials.kernels.thickness import eliminate_zz, move_zz
 
 MAX_ITERATIONS = 50
+# The zz strain takes part in this many of them at most.
+COUPLED_ITERATIONS = 12
 
 
 @compiled
@@ -20,9 +23,12 @@ def chaboche_update(
     stress: np.ndarray,
     q: int,
     first: int,
-    is_repeat: bool,
+    zz: np.ndarray,
 ) -> None:
-    """As `update`. If this `is_repeat` at nearly the same strain, the iteration starts from the PEEQ in `after`."""
+    """As `update`. Unless `zz` is empty, it holds the zz strain, and is moved towards plane stress along the way.
+
+    Nothing guarantees that it gets there, so the caller checks. The stress is that of the final `zz` in any case.
+    """
     (components, _, count), terms = tensor.shape, len(moduli[5])
     own = slice(first, first + count)
     K, G, C, peeq, new_peeq = (
@@ -32,23 +38,28 @@ def chaboche_update(
         before[1][q, own],
         after[1][q, own],
     )
-    work = np.empty((2 * components + terms + 7, count), tensor.dtype)
-    start, relative, recall = work[:components], work[components : 2 * components], work[2 * components : -7]
-    mean, multiplier, scalars = work[-7], work[-6], work[-5:]
+    work = np.empty((2 * components + terms + 10, count), tensor.dtype)
+    start, relative, recall = work[:components], work[components : 2 * components], work[2 * components : -10]
+    mean, multiplier, scalars, coupling = work[-10], work[-9], work[-8:-3], work[-3:]
     for c in range(count):
         mean[c] = (tensor[0, q, c] + tensor[1, q, c] + tensor[2, q, c]) / 3
-        multiplier[c] = max(new_peeq[c] - peeq[c], 0.0) if is_repeat else 0.0
+        multiplier[c] = 0.0
     for k in range(components):
         total, old, out, spherical = tensor[k, q], before[0][k, q, own], start[k], 1.0 * (k < 3)
         for c in range(count):
             total[c] = 2 * G[c] * (total[c] - spherical * mean[c] - old[c])
             out[c] = total[c] - (2 / 3) * C[c] * old[c]
     change, eps = 1.0, np.finfo(tensor.dtype).eps
-    for _ in range(MAX_ITERATIONS):
+    for iteration in range(MAX_ITERATIONS):
         _trial(start, moduli, before[2], multiplier, q, first, recall, relative, scalars)
         if change * change <= eps:  # what is left is about the square of the last change
             break
+        is_coupled = len(zz) > 0 and iteration < COUPLED_ITERATIONS
+        if is_coupled:
+            eliminate_zz(tensor[2, q], mean, relative[2], K, G, multiplier, scalars, coupling)
         change = _improve(scalars, moduli, curves, peeq, q, first, multiplier)
+        if is_coupled:
+            change += move_zz(coupling, multiplier, G, scalars[0], q, tensor, start, mean, zz)
         if change == 0:
             break
     trial_mises = scalars[0]
@@ -87,7 +98,10 @@ def _trial(
     relative: np.ndarray,
     scalars: np.ndarray,
 ) -> None:
-    """`ReturnMap.at`. It fills `recall`, xi as `relative`, and the first `scalars`: the trial Mises stress, F, -F'."""
+    """`ReturnMap.at`. It fills `recall`, xi as `relative`, and `scalars`.
+
+    Those are the trial Mises stress, F, -F', the contraction of xi with dxi/dg, and the zz component of dxi/dg.
+    """
     (components, count), own = start.shape, slice(first, first + len(multiplier))
     trial_mises, mises, stiffness, along = scalars[0], scalars[1], scalars[2], scalars[3]
     G, C = moduli[1][q, own], moduli[4][q, own]
@@ -102,7 +116,8 @@ def _trial(
         for c in range(count):
             mises[c] += r[c] * modulus[c]
             stiffness[c] += r[c] * r[c] * modulus[c]
-    for k in range(components):
+    for turn in range(components):
+        k = (turn + 3) % components  # zz comes last
         xi, source, fading = relative[k], start[k], scalars[4]
         for c in range(count):
             xi[c], fading[c] = source[c], 0.0

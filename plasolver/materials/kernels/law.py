@@ -42,14 +42,12 @@ def update(
     stress: np.ndarray,
     q: int,
     first: int,
-    is_repeat: bool,
 ) -> None:
     """At point `q` of the cells from `first` on, turn `tensor` from strain into stress, and fill `after` and `stress`.
 
-    `tensor` holds the block alone, and the states are those of the whole mesh. `is_repeat` says that `after` holds the
-    answer for a nearby strain.
+    `tensor` holds the block alone, and the states are those of the whole mesh.
     """
     if len(moduli[5]):
-        chaboche_update(tensor, moduli, curves, before, after, stress, q, first, is_repeat)
+        chaboche_update(tensor, moduli, curves, before, after, stress, q, first, np.empty(0, tensor.dtype))
     else:
         j2_update(tensor, moduli, curves, before, after, stress, q, first)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from plasolver.compiling import compiled
+from plasolver.materials.kernels.chaboche import chaboche_update
 from plasolver.materials.kernels.law import update
 
 MAX_ITERATIONS = 50
@@ -34,7 +35,10 @@ def plane_stress_update(
         for k in range(len(strain)):
             for c in range(count):
                 tensor[k, q, c] = strain[k, c]
-        update(tensor, moduli, curves, before, after, stress, q, first, iteration > 0)
+        if iteration == 0 and len(moduli[5]) and marked.all():  # this finds zz itself, as a rule
+            chaboche_update(tensor, moduli, curves, before, after, stress, q, first, zz)
+        else:
+            update(tensor, moduli, curves, before, after, stress, q, first)
         unconverged, errors = 0, tensor[2, q]
         for c in range(count):
             steepest, error = K[c] + 4 / 3 * G[c], errors[c] * marked[c]

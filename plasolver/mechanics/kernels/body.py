@@ -100,7 +100,7 @@ def _evaluate(
             if has_plane_stress:
                 plane_stress_update(tensor, moduli, curves, before, after, stress, q, first, marked)
             else:
-                update(tensor, moduli, curves, before, after, stress, q, first, np.bool_(False))
+                update(tensor, moduli, curves, before, after, stress, q, first)
         project_dilatation(tensor, weights, bbar, modes, first)
         add_force(cells, gradients, weights, tensor, first, force)
         add_hoop_force(cells, hoop, weights, tensor, first, force)

@@ -36,7 +36,7 @@ def _compiled_update_samples(material, strain, before, after):  # type: ignore[n
         if plane_stress[0]:
             plane_stress_update(strain, moduli, curves, old, new, stress, zero, zero, plane_stress)
         else:
-            update(strain, moduli, curves, old, new, stress, zero, zero, np.bool_(False))
+            update(strain, moduli, curves, old, new, stress, zero, zero)
 
     return run
 

@@ -35,7 +35,7 @@ def recover(geometry: tuple, moduli: tuple, curves: tuple, states: tuple, stress
                 if has_plane_stress:
                     plane_stress_update(tensor, moduli, curves, before, after, stress, q, first, marked)
                 else:
-                    update(tensor, moduli, curves, before, after, stress, q, first, np.bool_(False))
+                    update(tensor, moduli, curves, before, after, stress, q, first)
                 _add_means(tensor, after, moduli[4][q, first:last], fractions[q], q, first, sums)
                 for term in range(len(terms)):
                     _add_mean(after[2][term], fractions[q], q, first, terms[term, step, first:last])
