@@ -2,54 +2,68 @@
 
 import re
 
-from plasolver.errors import InputError, located
+from plasolver.errors import InputError
 from plasolver.io.decks.deck import Deck
 from plasolver.io.meshes.abaqus.keywords import Card
 
-# The values of `element` that give each type its integration, the preferred one first.
-SERVED_BY = {
-    r"CP[ES]3|C3D4": ("standard", "reduced", "bbar"),
-    r"CP[ES][46]|CPS4R|C3D8|C3D10": ("standard", "reduced"),
-    r"CPE4R|C3D8R": ("bbar",),
-    r"CP[ES]8|C3D20": ("standard",),
-    r"CP[ES]8R|C3D20R": ("reduced",),
+ANALYSES = {"CPE": "plane_strain", "CPS": "plane_stress", "CAX": "axisymmetric"}
+# The values of `element` under which each type behaves as it does in Abaqus, the nearest first.
+FORMULATIONS = {
+    r"(CPE|CPS|CAX)3H?|C3D[46]H?": ("standard", "reduced", "bbar", "incompatible"),
+    r"(CPE|CPS|CAX)6M?H?|C3D10(M?H?|HS|I)|C3D15H?": ("standard", "reduced", "incompatible"),
+    r"CPS4": ("standard", "reduced"),
+    r"(CPE4|CAX4|C3D8)H?": ("bbar",),
+    r"(CPE4|CPS4|CAX4|C3D8)[RI]H?": ("incompatible",),
+    r"(CPE|CPS|CAX)8|C3D20": ("standard", "incompatible"),
+    r"((CPE|CPS|CAX)8|C3D20)(RH?|H)": ("reduced",),
 }
-ONE_POINT = {
-    "CPE4R": "`bbar`: 2 x 2 points and the cell's mean dilatation",
-    "C3D8R": "`bbar`: 2 x 2 x 2 points and the cell's mean dilatation",
-    "CPS4R": "`standard`: 2 x 2 points",
+# What the types that have no exact counterpart lose.
+SUBSTITUTES = {
+    r"(CPE4|CPS4|CAX4|C3D8)RH?": "which does not lock in bending, in place of one point with hourglass control",
+    r"((CPE|CAX)8|C3D20)H": "in place of full integration with a pressure of its own",
+    r"((CPE|CAX)[36]|C3D(4|6|10|15))[MHI]\w*": "without its hybrid or modified terms, so it can lock in volume",
 }
 
 
 def analysis_of(deck: Deck) -> str | None:
-    first = deck.solid_cards[0]
+    first = _type(deck.solid_cards[0])[:3]
     for card in deck.solid_cards:
-        if _type(card)[:3] != _type(first)[:3]:
-            raise InputError(f"{card}: plane strain and plane stress cannot be mixed. Use only CPE or only CPS types.")
-    return {"CPE": "plane_strain", "CPS": "plane_stress"}.get(_type(first)[:3])
+        if _type(card)[:3] != first:
+            cause = f"{first} and {_type(card)[:3]} elements cannot be mixed, since a problem has one analysis."
+            deck.refusals.add(f"{cause} Use one family.", card)
+    return ANALYSES.get(first)
 
 
 def element_of(deck: Deck) -> str:
-    choices = ["standard", "reduced", "bbar"]
+    suited = {_type(card): formulations_of(card) for card in deck.solid_cards}
+    common = [choice for choice in next(iter(suited.values())) if all(choice in own for own in suited.values())]
+    wanted = {own[0] for own in suited.values()}
+    element = next(iter(common), "reduced" if "reduced" in wanted else "incompatible")
     for card in deck.solid_cards:
-        with located(card):
-            kind = _type(card)
-            choices = [choice for choice in choices if choice in _served_by(kind)]
-            if not choices:
-                raise InputError(
-                    f"{kind} is integrated in another way than the types above it, and a problem has one way. "
-                    "Use types with the suffix R throughout, or nowhere."
-                )
-        if kind in ONE_POINT:
-            deck.warn(card, f"{kind} runs as {ONE_POINT[kind]}, in place of one point with hourglass control.")
-    return choices[0]
+        kind = _type(card)
+        if element == "reduced" and suited[kind] == ("incompatible",):
+            deck.refusals.add(
+                f"{kind} would lock in bending beside quadratic elements with the suffix R, since a problem has one "
+                "formulation. Use elements of one order.",
+                card,
+            )
+        elif element not in suited[kind]:
+            locks = " It can then lock in volume." * (element == "reduced" and suited[kind] == ("bbar",))
+            deck.warn(card, f"{kind} runs as `{element}`, since all types of a problem share one formulation.{locks}")
+        for pattern, change in SUBSTITUTES.items():
+            if re.fullmatch(pattern, kind):
+                deck.warn(card, f"{kind} runs as `{element}`, {change}.")
+    return element
 
 
-def _served_by(kind: str) -> tuple[str, ...]:
-    for pattern, choices in SERVED_BY.items():
-        if re.fullmatch(pattern, kind):
+def formulations_of(card: Card) -> tuple[str, ...]:
+    for pattern, choices in FORMULATIONS.items():
+        if re.fullmatch(pattern, _type(card)):
             return choices
-    raise InputError(f"the formulation of {kind} is not supported. Use {kind.rstrip('RHIMST')}, with the same nodes.")
+    plain = _type(card).removesuffix("T")
+    advice = plain if any(re.fullmatch(own, plain) for own in FORMULATIONS) else plain.rstrip("RHIMST")
+    advice += "I" * (advice != plain and advice in ("CPE4", "CPS4", "CAX4", "C3D8"))
+    raise InputError(f"the formulation of {_type(card)} is not supported. Use {advice}, with the same nodes.")
 
 
 def _type(card: Card) -> str:

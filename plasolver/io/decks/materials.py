@@ -4,80 +4,67 @@ import math
 from itertools import dropwhile, takewhile
 from typing import Any
 
-import numpy as np
-
-from plasolver.errors import InputError, located
+from plasolver.errors import InputError
 from plasolver.io.decks.deck import Deck
 from plasolver.io.decks.fields import table
-from plasolver.io.decks.vocabulary import IDLE_PROPERTIES, OTHER_PROPERTIES, PROPERTIES, check_parameters, setting
+from plasolver.io.decks.plasticity import plasticity_of
+from plasolver.io.decks.tables import Bounds, constants
+from plasolver.io.decks.vocabulary import IDLE_PROPERTIES, PROPERTIES
 from plasolver.io.meshes.abaqus.keywords import Card
-from plasolver.materials.hardening import Tabulated
 from plasolver.mechanics.material import Material
-
-ONE_TEMPERATURE = "values that depend on temperature are not supported. Keep those of one temperature."
 
 
 def check_properties_have_owners(deck: Deck) -> None:
     for above, card in zip([None, *deck.cards], deck.cards, strict=False):
-        if card.keyword in PROPERTIES and (above is None or above.keyword not in ("material", *PROPERTIES)):
-            raise InputError(f"{card}: this belongs to no material. Move it up to the other cards of its *Material.")
+        is_owned = above is not None and (above.keyword in ("material", *PROPERTIES) or above in deck.refusals)
+        if card.keyword in PROPERTIES and not is_owned:
+            deck.refusals.add("this belongs to no material. Move it up to the other cards of its *Material.", card)
 
 
-def material_of(deck: Deck, heading: Card) -> tuple[Material, float]:
-    """The material under the card `heading`, and its density, which is NaN if none is given."""
-    stated: dict[str, Any] = {}
-    readers, seen = {"elastic": _elastic, "plastic": _plastic, "density": _density}, set()
-    _, *below = dropwhile(lambda card: card is not heading, deck.cards)
-    for card in takewhile(lambda card: card.keyword in PROPERTIES, below):
-        with located(card):
-            if card.keyword in OTHER_PROPERTIES:
-                raise InputError("this material model is not supported. Use *Elastic and *Plastic alone.")
-            if card.keyword in seen:
-                raise InputError("the material has this card twice. Remove one.")
-            if card.keyword not in IDLE_PROPERTIES:
-                check_parameters(card)
-                stated |= readers[card.keyword](card)
-                seen.add(card.keyword)
-    if "elastic" not in seen:
-        raise InputError(f"{heading}: the material has no *Elastic. Add it, with Young's modulus and Poisson's ratio.")
-    if "plastic" not in seen:
-        stated["yield_stress"] = math.inf
+def material_of(deck: Deck, heading: Card, bounds: Bounds) -> tuple[Material, float]:
+    """The material under the card `heading`, and its density, which is NaN if none is given.
+
+    `bounds` are those of its temperature. If a card is refused, the material is not to be used.
+    """
+    cards = _properties(deck, heading)
+    stated: dict[str, Any] = {"E": math.nan, "nu": math.nan} | (
+        {} if "plastic" in cards else {"yield_stress": math.inf}
+    )
+    is_heated = any(card.keyword == "temperature" for card in deck.cards)
+    readers = {
+        "elastic": lambda card: _elastic(card, bounds),
+        "plastic": lambda card: plasticity_of(deck, card, cards.get("cyclichardening"), bounds),
+        "density": lambda card: {"density": constants(card, 1, bounds, "the mass per volume")[0]},
+        "expansion": lambda card: {"expansion": constants(card, 1, bounds, "the coefficient")[0]} if is_heated else {},
+    }
+    for keyword, card in cards.items():
+        if keyword in readers and card not in deck.refusals:
+            with deck.refusals.at(card):
+                stated |= readers[keyword](card)
+    if "cyclichardening" in cards and "plastic" not in cards:
+        deck.refusals.add("this needs a `*Plastic, hardening=COMBINED`. Add one.", cards["cyclichardening"])
+    if "elastic" not in cards and not any(card in deck.refusals for card in cards.values()):
+        deck.refusals.add("the material has no *Elastic. Add it, with Young's modulus and Poisson's ratio.", heading)
     density = stated.pop("density", math.nan)
     return Material(**stated), density
 
 
-def _elastic(card: Card) -> dict[str, Any]:
-    (E, nu, temperature), *others = table(card, 1, 3, "Young's modulus and Poisson's ratio")
-    if others:
-        raise InputError(ONE_TEMPERATURE)
-    if temperature and next(card.rows())[1][1] == "0":
+def _properties(deck: Deck, heading: Card) -> dict[str, Card]:
+    cards: dict[str, Card] = {}
+    _, *below = dropwhile(lambda card: card is not heading, deck.cards)
+    for card in takewhile(lambda card: card.keyword in PROPERTIES or card in deck.refusals, below):
+        is_read = card.keyword not in IDLE_PROPERTIES and card not in deck.refusals
+        if cards.setdefault(card.keyword, card) is not card and is_read:
+            deck.refusals.add("the material has this card twice. Remove one.", card)
+    return cards
+
+
+def _elastic(card: Card, bounds: Bounds) -> dict[str, Any]:
+    expected = "Young's modulus and Poisson's ratio"
+    (*_, temperature), *others = table(card, 1, 3, expected)
+    if temperature and not others and next(card.rows())[1][1] == "0":
         raise InputError("Poisson's ratio seems to have a decimal comma. Write it with a point, as 0.3 or 0.0.")
+    E, nu = constants(card, 2, bounds, expected)
     if E <= 0 or not -1 < nu < 0.5:
         raise InputError(f"E is {E:g} and nu is {nu:g}. Give a positive E, and then a nu above -1 and below 0.5.")
     return {"E": E, "nu": nu}
-
-
-def _plastic(card: Card) -> dict[str, Any]:
-    stress, strain, temperature = np.array(table(card, 1, 3, "a yield stress and a plastic strain")).T
-    if np.ptp(temperature):
-        raise InputError(ONE_TEMPERATURE)
-    if strain[0] != 0 or stress[0] <= 0:
-        raise InputError(
-            "the first line is not at first yield. Give a positive stress there, and a plastic strain of 0."
-        )
-    law = Tabulated(tuple(zip(strain, stress, strict=True)))
-    slopes = [slope for _, _, slope in law.segments]
-    if not any(slopes):
-        return {"yield_stress": float(stress[0])}
-    if setting(card, "hardening") != "kinematic":
-        return {"hardening": law}
-    if np.ptp(slopes) > 1e-9 * max(slopes):
-        raise InputError("nonlinear kinematic hardening is not supported. Give two lines, whose slope is the modulus.")
-    return {"yield_stress": float(stress[0]), "C": slopes[0]}
-
-
-def _density(card: Card) -> dict[str, Any]:
-    (density, _), *others = table(card, 1, 2, "the mass per volume")
-    if others:
-        raise InputError(ONE_TEMPERATURE)
-    return {"density": density}

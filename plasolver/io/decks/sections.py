@@ -10,7 +10,9 @@ from plasolver.io.decks.deck import Deck
 from plasolver.io.decks.fields import table
 from plasolver.io.decks.materials import check_properties_have_owners, material_of
 from plasolver.io.decks.names import add_set
+from plasolver.io.decks.temperatures import Temperatures
 from plasolver.io.meshes.abaqus.keywords import Card
+from plasolver.io.meshes.raw import distinct
 from plasolver.mechanics.material import Material
 
 
@@ -24,15 +26,17 @@ class Sections:
     thickness: float
 
 
-def sections_of(deck: Deck) -> Sections:
+def sections_of(deck: Deck, analysis: str | None, temperatures: Temperatures) -> Sections:
     check_properties_have_owners(deck)
     headings, owner = _assignment(deck)
     materials, cell_sets, density = [], dict(deck.mesh.cell_sets), np.zeros(len(owner))
-    for index in np.unique(owner):
-        material, density[owner == index] = material_of(deck, headings[index])
+    for index in distinct(owner):
+        bounds = temperatures.bounds(distinct(deck.mesh.cells[owner == index]))
+        material, density[owner == index] = material_of(deck, headings[index], bounds)
         name = add_set(cell_sets, headings[index].parameters["name"], np.flatnonzero(owner == index), deck.mesh)
         materials.append(replace(material, where=name))
-    return Sections(materials, cell_sets, density, _common_thickness(deck) if deck.mesh.dim == 2 else 1.0)
+    is_plane = analysis in ("plane_strain", "plane_stress") and len(headings) > 0
+    return Sections(materials, cell_sets, density, _common_thickness(deck) if is_plane else 1.0)
 
 
 def _assignment(deck: Deck) -> tuple[list[Card], np.ndarray]:
@@ -40,7 +44,7 @@ def _assignment(deck: Deck) -> tuple[list[Card], np.ndarray]:
     headings, owner = list[Card](), np.full(len(deck.mesh.cells), -1)
     for scope in deck.model.scopes:
         for card in (card for card in scope.cards if card.keyword == "solidsection"):
-            with located(card):
+            with deck.refusals.at(card):
                 cells = deck.cells(card.required("elset"), scope)
                 if (heading := deck.named("material", card.required("material"))) not in headings:
                     headings.append(heading)
@@ -51,8 +55,9 @@ def _assignment(deck: Deck) -> tuple[list[Card], np.ndarray]:
                         "Use sets that do not overlap."
                     )
                 owner[cells] = index
-    if (owner < 0).any():
-        raise InputError(f"no *Solid Section covers {deck.mesh.name_cells(owner < 0)}. Add one, with a material.")
+    sections = (card for scope in deck.model.scopes for card in scope.cards if card.keyword.endswith("section"))
+    if (owner < 0).any() and not any(card in deck.refusals for card in sections):
+        deck.refusals.add(f"no *Solid Section covers {deck.mesh.name_cells(owner < 0)}. Add one, with a material.")
     return headings, owner
 
 
@@ -61,10 +66,8 @@ def _common_thickness(deck: Deck) -> float:
     thickness = _thickness(first)
     for card in others:
         if (own := _thickness(card)) != thickness:
-            raise InputError(
-                f"{card}: the thickness is {own:g} here but {thickness:g} at {first.place}, and a problem has one. "
-                "Make them equal, or mesh in 3D."
-            )
+            cause = f"the thickness is {own:g} here but {thickness:g} at {first.place}, and a problem has one."
+            deck.refusals.add(f"{cause} Make them equal, or mesh in 3D.", card)
     return thickness
 
 

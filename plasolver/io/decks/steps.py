@@ -1,24 +1,22 @@
-"""`*Step` and `*Static`: the times of the increments, and the cards that act in each step."""
+"""`*Step`: the cards that act in each step, and the times of its increments."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import Float
 
-from plasolver.errors import InputError, located
+from plasolver.errors import InputError
+from plasolver.io.decks.amplitudes import Amplitude
 from plasolver.io.decks.deck import Deck
-from plasolver.io.decks.fields import number, padded
-from plasolver.io.decks.vocabulary import setting
-from plasolver.io.limits import check_limit
+from plasolver.io.decks.increments import increment_times
+from plasolver.io.decks.vocabulary import CONSTRAINTS, setting
 from plasolver.io.meshes.abaqus.keywords import Card
-from plasolver.mechanics.problem import MAX_STEPS
 
-STEP_DATA = ("static", "cload", "dload", "dsload", "endstep")
-# As a fraction of an increment: 0.33333 in a period of 1 gives three increments, not four.
-NEGLIGIBLE = 1e-3
-MANY_INCREMENTS = 1000
+STEP_DATA = ("static", "cload", "dload", "dsload", "temperature", "endstep")
+MODEL_DATA = (*CONSTRAINTS, "transform", "initialconditions")
+# CalculiX takes these for one keyword.
+DISTRIBUTED = ("dload", "dsload")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +27,7 @@ class DeckStep:
     cards: Sequence[Card]
     times: Float[np.ndarray, " increment"]
     start: float
+    is_abaqus: bool
 
     @property
     def is_sudden(self) -> bool:
@@ -36,25 +35,35 @@ class DeckStep:
 
     def renewal(self, keyword: str) -> Card | None:
         """The card whose `op=NEW` removes all that earlier cards of this keyword gave."""
-        cards = [card for card in self.cards if card.keyword == keyword]
-        renewal = next((card for card in cards if setting(card, "op") == "new"), None)
-        if renewal is not None and renewal is not cards[0]:
-            raise InputError(f"{renewal}: `op=NEW` follows a card without it. Put it on each such card of the step.")
-        return renewal
+        return self._own_renewal(keyword) or (None if self.is_abaqus else self.foreign_renewal(keyword))
+
+    def foreign_renewal(self, keyword: str) -> Card | None:
+        """The card of another keyword whose `op=NEW` does that in CalculiX, but not in Abaqus."""
+        if keyword not in DISTRIBUTED or self._own_renewal(keyword):
+            return None
+        first = next((card for card in self.cards if card.keyword in DISTRIBUTED), None)
+        return first if first and setting(first, "op") == "new" else None
+
+    def _own_renewal(self, keyword: str) -> Card | None:
+        first = next((card for card in self.cards if card.keyword == keyword), None)
+        return first if first and setting(first, "op") == "new" else None
 
 
 def steps_of(deck: Deck) -> list[DeckStep]:
-    steps, start, count = [], 0.0, 0
-    for heading, *cards in _blocks(deck.cards):
-        procedures = [card for card in cards if card.keyword == "static"]
+    steps, start, count, running = list[DeckStep](), 0.0, 0, list[Amplitude]()
+    for index, (heading, *cards) in enumerate(_blocks(deck)):
+        procedures, times = [card for card in cards if card.keyword == "static"], np.ones(1)
         if len(procedures) != 1:
-            raise InputError(f"{heading}: the step has {len(procedures)} *Static cards. Give it one.")
-        with located(procedures[0]):
-            times = _times(deck, procedures[0], count)
-        if setting(heading, "nlgeom", "no") != "no":
-            deck.warn(heading, "nlgeom is ignored: strains are taken as small, and loads act on the undeformed body.")
-        steps.append(DeckStep(heading, cards, times, start))
-        start, count = start + times[-1], count + len(times)
+            deck.refusals.add(f"the step has {len(procedures)} *Static cards. Give it one.", heading)
+        amplitudes = list(
+            dict.fromkeys([*running, *_amplitudes(deck, cards if index else [*model_data(deck), *cards])])
+        )
+        for static in procedures[:1]:
+            with deck.refusals.at(static):
+                times = increment_times(static, amplitudes, start, count)
+        _check_renewals(deck, cards)
+        steps.append(DeckStep(heading, cards, times, start, deck.is_abaqus))
+        start, count, running = start + times[-1], count + len(times), [own for own in amplitudes if own.in_total_time]
     return steps
 
 
@@ -63,33 +72,34 @@ def model_data(deck: Deck) -> Sequence[Card]:
     return deck.cards[: [card.keyword for card in deck.cards].index("step")]
 
 
-def _blocks(cards: Sequence[Card]) -> Iterator[list[Card]]:
+def _amplitudes(deck: Deck, cards: Sequence[Card]) -> Iterator[Amplitude]:
+    for card in (card for card in cards if card.keyword in (*STEP_DATA, "boundary")):
+        with deck.refusals.at():
+            if amplitude := deck.amplitude_of(card):
+                yield amplitude
+
+
+def _check_renewals(deck: Deck, cards: Sequence[Card]) -> None:
+    firsts: dict[str, Card] = {}
+    for card in (card for card in cards if card.keyword in (*STEP_DATA, "boundary")):
+        if setting(firsts.setdefault(card.keyword, card), "op") != "new" and setting(card, "op") == "new":
+            deck.refusals.add("`op=NEW` follows a card without it. Put it on each such card of the step.", card)
+
+
+def _blocks(deck: Deck) -> Iterator[list[Card]]:
     """The cards of each step, from its `*Step` on."""
     block, begun = list[Card](), False
-    for card in cards:
+    for card in deck.cards:
         if block and card.keyword == "step":
             break
-        if block or card.keyword == "step":
+        if (block or begun) and card.keyword in MODEL_DATA:
+            deck.refusals.add("this holds in all steps or in none. Move it above the first *Step.", card)
+        elif block or card.keyword == "step":
             block.append(card)
         elif card.keyword in STEP_DATA or (begun and card.keyword == "boundary"):
-            raise InputError(f"{card}: this is outside any step. Move it between a *Step and its *End Step.")
-        if card.keyword == "endstep":
+            deck.refusals.add("this is outside any step. Move it between a *Step and its *End Step.", card)
+        if block and card.keyword == "endstep":
             yield block
             block, begun = [], True
     if block:
         raise InputError(f"{block[0]}: the step has no *End Step. Add it, and check that the file is complete.")
-
-
-def _times(deck: Deck, static: Card, earlier: int) -> Float[np.ndarray, " increment"]:
-    """Increments of the initial size; the last takes what is left. The least and the largest size are not used."""
-    fields, *others = [fields for _, fields in static.rows()] or [[]]
-    size, period = map(number, padded(fields, 0, 5, "the increment and the period")[:2])
-    if min(size, period) < 0 or others:
-        raise InputError("give one line, with an increment and a period that are positive.")
-    period = period or 1.0
-    size = size or period
-    count = max(1, math.ceil(min(period / size, 1e15) - NEGLIGIBLE))
-    check_limit(earlier + count, MAX_STEPS, "increments", "Raise the initial increment: it does not grow.")
-    if count > MANY_INCREMENTS and "direct" not in static.parameters:
-        deck.warn(static, f"the increment does not grow, so this step takes {count:,}. Raise its initial size.")
-    return np.r_[size * np.arange(1, count), period]

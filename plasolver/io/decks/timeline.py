@@ -7,22 +7,23 @@ of a slot is `start (1 - ramp) + end ramp`, plus a magnitude times each amplitud
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 from scipy.sparse import block_diag, csr_array
 
-from plasolver.errors import located
 from plasolver.io import limits
-from plasolver.io.decks.amplitudes import Amplitude
+from plasolver.io.decks.amplitudes import MISSED, Amplitude
 from plasolver.io.decks.deck import Deck
 from plasolver.io.decks.steps import DeckStep
 from plasolver.io.meshes.abaqus.keywords import Card
 from plasolver.io.meshes.raw import distinct, split_by_tag
 
+Mask = Bool[np.ndarray, " slot"]
 # Slots share a column of the history if their values are proportional to this many digits.
 DIGITS = 12
+# Of two values that these keywords give to one slot, the later counts. Loads add up.
+PRESCRIBING = ("boundary", "temperature")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,24 +47,26 @@ class LoadCurve:
     factors: Float[np.ndarray, " slot"]
 
 
-def entries_of(cards: Sequence[Card], keyword: str, read: Callable[[Card, list[str]], Iterable[Entry]]) -> list[Entry]:
+def entries_of(
+    deck: Deck, cards: Sequence[Card], keyword: str, read: Callable[[Card, list[str]], Iterable[Entry]]
+) -> list[Entry]:
     entries: list[Entry] = []
     for card in (card for card in cards if card.keyword == keyword):
         for place, fields in card.rows():
-            with located(f"{card}: {place}"):
+            with deck.refusals.at(card, place):
                 entries += read(card, fields)
     return entries
 
 
 def load_curves_of(
-    deck: Deck, keyword: str, steps: Sequence[DeckStep], entries: Sequence[list[Entry]]
+    deck: Deck, keyword: str, steps: Sequence[DeckStep], entries: Sequence[list[Entry]], initial: Sequence[Entry] = ()
 ) -> Iterator[LoadCurve]:
-    """Given the entries of each step, the load curves of all slots that are not zero throughout."""
-    every = [entry for some in entries for entry in some if entry.values.any()]
+    """Given the entries of each step and of the start, the load curves of all slots that are not zero throughout."""
+    every = [entry for some in (*entries, initial) for entry in some if entry.values.any()]
     if not every:
         return
     slots = distinct(np.concatenate([entry.slots[entry.values != 0] for entry in every]))
-    timeline = _Timeline(deck, keyword, slots)
+    timeline = _Timeline(deck, keyword, slots, initial)
     curves, magnitudes = timeline.through(steps, entries)
     groups, first = list(_proportional(magnitudes)), np.zeros(len(slots), dtype=int)
     for index, entry in reversed(list(enumerate(every))):
@@ -94,11 +97,12 @@ def _proportional(magnitudes: Float[np.ndarray, "term slot"]) -> Iterator[tuple[
 class _Timeline:
     """The values of `slots` between two steps: `held` stays, and `running` follows amplitudes of total time."""
 
-    def __init__(self, deck: Deck, keyword: str, slots: Int[np.ndarray, " slot"]) -> None:
+    def __init__(self, deck: Deck, keyword: str, slots: Int[np.ndarray, " slot"], initial: Sequence[Entry]) -> None:
         self.deck, self.keyword, self.slots = deck, keyword, slots
         self.reached, self.held = np.zeros(len(slots)), np.zeros(len(slots))
         self.running: dict[Amplitude, np.ndarray] = {}
-        self.amplitude = cache(lambda name: Amplitude.of(deck.named("amplitude", name)))
+        for at, values in map(self.locate, initial):
+            self.reached[at] = self.held[at] = values
 
     def locate(self, entry: Entry) -> tuple[np.ndarray, np.ndarray]:
         """The positions in `slots` of those of `entry`, and their values."""
@@ -116,46 +120,63 @@ class _Timeline:
         return block_diag([csr_array(block) for block in curves], "csr"), np.vstack(magnitudes)
 
     def _advance(self, step: DeckStep, entries: Sequence[Entry]) -> tuple[np.ndarray, np.ndarray]:
-        given, ramped, named = self._gather(entries)
+        given, ramped, named, frozen = self._gather(entries)
         kept = ~named & (step.renewal(self.keyword) is None)
-        if any(values[~kept & ~named].any() for values in self.running.values()):
-            self.deck.warn(
-                step.heading, "a load that followed total time fades in this step. CalculiX drops it at once."
-            )
-        start = np.where(kept, self.held, self.reached * (ramped | ~named))
-        end = self.held * kept + given.pop(None, 0)
+        fading = ~kept & ~named & (self.keyword != "boundary")
+        self._warn_of_removals(step, fading, named)
+        start = np.where(kept, self.held, self.reached * (ramped | fading | frozen))
+        end = self.held * kept + self.reached * frozen + given.pop(None, 0)
         scaled = {key: values * kept for key, values in self.running.items() if values[kept].any()}
         scaled |= {key: values + scaled.get(key, 0) for key, values in given.items() if key}
         ramp = self._ramp(step, (start != end).any())
         curves = np.column_stack([1 - ramp, ramp, *(self._curve(amplitude, step) for amplitude in scaled)])
         magnitudes = np.stack([start, end, *scaled.values()])
+        self._warn_of_a_first_peak(step, list(scaled), curves, magnitudes)
         self.reached = curves[-1] @ magnitudes
         self.held = (curves[-1] * [1, 1, *(not amplitude.in_total_time for amplitude in scaled)]) @ magnitudes
         self.running = {amplitude: values for amplitude, values in scaled.items() if amplitude.in_total_time}
         return curves, magnitudes
 
-    def _gather(self, entries: Sequence[Entry]) -> tuple[dict[Amplitude | None, np.ndarray], np.ndarray, np.ndarray]:
-        """The magnitudes for each amplitude or for none; the slots that are named without one; all that are named."""
+    def _gather(self, entries: Sequence[Entry]) -> tuple[dict[Amplitude | None, np.ndarray], Mask, Mask, Mask]:
+        """The magnitudes for each amplitude or for none, and the slots that are ramped, named at all, and `fixed`."""
         given: dict[Amplitude | None, np.ndarray] = defaultdict(lambda: np.zeros(len(self.slots)))
-        ramped, named = np.zeros((2, len(self.slots)), dtype=bool)
+        ramped, named, frozen = np.zeros((3, len(self.slots)), dtype=bool)
         for entry in entries:
-            amplitude, (at, values) = self._amplitude_of(entry.card), self.locate(entry)
-            if self.keyword == "boundary":
+            amplitude, (at, values) = self.deck.amplitude_of(entry.card), self.locate(entry)
+            frozen[at] = is_fixed = "fixed" in entry.card.parameters
+            if self.keyword in PRESCRIBING:
                 ramped[at] = False
                 for magnitudes in given.values():
                     magnitudes[at] = 0
             elif any(magnitudes[at].any() for other, magnitudes in given.items() if other is not amplitude):
                 self.deck.warn(entry.card, "loads on one place are added, each with its own amplitude.")
             given[amplitude][at] += values
-            ramped[at] |= amplitude is None
+            ramped[at] |= amplitude is None and not is_fixed
             named[at] = True
-        return given, ramped, named
+        return given, ramped, named, frozen
 
-    def _amplitude_of(self, card: Card) -> Amplitude | None:
-        if "amplitude" not in card.parameters:
-            return None
-        with located(card):
-            return self.amplitude(card.required("amplitude").casefold())
+    def _warn_of_removals(self, step: DeckStep, fading: Mask, named: Mask) -> None:
+        if any(values[fading].any() for values in self.running.values()):
+            message = "a load that followed total time fades in this step. CalculiX drops it at once."
+            self.deck.warn(step.heading, message)
+        if (card := step.foreign_renewal(self.keyword)) and self.reached[~named].any():
+            outcome = "keeps them, as in Abaqus" if self.deck.is_abaqus else "removes them, as in CalculiX"
+            self.deck.warn(
+                card,
+                f"the programs differ on what this `op=NEW` does to the loads of *{self.keyword.title()}. Here it "
+                f"{outcome}. To leave no doubt, give both keywords `op=NEW` and list all loads of the step.",
+            )
+
+    def _warn_of_a_first_peak(
+        self, step: DeckStep, amplitudes: Sequence[Amplitude], curves: np.ndarray, magnitudes: np.ndarray
+    ) -> None:
+        """An amplitude may jump to its first value and turn back before the first increment ends."""
+        if amplitudes:
+            first = np.r_[1, 0, [amplitude.at(np.zeros(1), step.start)[0] for amplitude in amplitudes]] @ magnitudes
+            ends = np.stack([self.reached, curves[0] @ magnitudes])
+            if (np.maximum(first - ends.max(0), ends.min(0) - first) > MISSED * np.abs(first).max()).any():
+                message = "the increments miss a peak at the start of an amplitude. Make the first one smaller."
+                self.deck.warn(step.heading, message)
 
     def _ramp(self, step: DeckStep, changes: bool) -> Float[np.ndarray, " increment"]:
         if step.is_sudden and self.keyword != "boundary":
@@ -165,7 +186,13 @@ class _Timeline:
         return step.times / step.times[-1]
 
     def _curve(self, amplitude: Amplitude, step: DeckStep) -> Float[np.ndarray, " increment"]:
-        if amplitude.has_peak_between_increments(step):
+        if (time := amplitude.missed_turn(step.times, step.start)) is not None:
+            remedy = "Make them smaller, or remove `direct`."
+            if amplitude.jumps_at(time):
+                remedy = (
+                    "At a repeated time only the later value counts, as in CalculiX. To reach both, give two times."
+                )
             name = amplitude.card.parameters["name"]
-            self.deck.warn(step.heading, f'the increments miss a peak of the amplitude "{name}". Make them smaller.')
-        return amplitude.during(step)
+            message = f'the increments miss a peak or corner of the amplitude "{name}", at the time {time:g}.'
+            self.deck.warn(step.heading, f"{message} {remedy}")
+        return amplitude.at(step.times, step.start)

@@ -14,7 +14,7 @@ FIELD = re.compile(r'(?:"[^"]*"|[^,])*')
 # After a keyword line that ends in a comma, what tells more parameters from data.
 CONTINUATION = re.compile(r"[^*\n][^\n]*=|[ \t]*(generate|internal|unsorted|nlgeom|direct)[ \t]*[,\n]", re.IGNORECASE)
 # The keywords whose `input` parameter names a file of data lines.
-DATA_FILES = ("node", "element", "amplitude")
+DATA_FILES = ("node", "element", "amplitude", "equation", "mpc", "temperature", "initialconditions")
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ def arrange(cards: Iterable[Card]) -> Layout:
     current, count = layout.cards, 0
     for card in cards:
         with located(card):
-            _check(card)
+            check_mesh_card(card)
             _nest(card, opened)
             if current and current[-1].keyword == "element":
                 _check_holds_no_elements(card)
@@ -90,7 +90,7 @@ def _nest(card: Card, opened: list[Card]) -> None:
         raise InputError("this does not end the block that was opened last. Check the keywords above it.")
 
 
-def _check(card: Card) -> None:
+def check_mesh_card(card: Card) -> None:
     if card.keyword in MESH_MAKERS or (card.keyword == "system" and any(card.rows())):
         raise InputError(f"this keyword is not supported. {WRITE_OUT}")
     if card.keyword not in MESH_KEYWORDS and (meant := get_close_matches(card.keyword, MESH_KEYWORDS, 1, 0.85)):
@@ -107,7 +107,7 @@ def _check(card: Card) -> None:
 
 def _check_holds_no_elements(card: Card) -> None:
     """Among elements, a comment with one star would take those below it as its data, and they would be lost."""
-    if not card.parameters and card.keyword != "boundary":
+    if not card.parameters and card.keyword not in ("boundary", "equation"):
         fields = next((fields for _, fields in card.rows()), [])
         if len(fields) > 3 and all(field.isdigit() for field in fields):
             raise InputError("elements seem to go on below this line. Start a comment with two stars.")

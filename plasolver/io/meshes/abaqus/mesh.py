@@ -14,7 +14,7 @@ from plasolver.io.meshes.raw import RawMesh, check_cell_types, stacked
 from plasolver.io.numerals import value_of
 from plasolver.mechanics.elements import ELEMENTS
 
-# These join, hold or prestress the body in ways that a problem file cannot restate.
+# These join, hold or prestress the body, and are easily forgotten in a problem file that takes the deck's mesh.
 LEFT_OUT = (
     *("equation", "mpc", "tie", "coupling", "kinematiccoupling", "distributingcoupling", "rigidbody"),
     *("contact", "contactpair", "embeddedelement", "cyclicsymmetrymodel", "foundation", "pre-tensionsection"),
@@ -37,7 +37,7 @@ def raw_mesh_of(model: Model) -> RawMesh:
     blocks = model.blocks
     if not blocks:
         raise InputError("the deck has no *Element data. Give the file that holds or includes the mesh.")
-    check_cell_types({ELEMENTS[block.dim, block.nodes.shape[1]].name: block.dim for block in blocks})
+    check_cell_types({ELEMENTS[block.dim, block.nodes.shape[1]].name: block.dim for block in blocks if block.dim})
     _check_sections(model)
     spellings: dict[str, str] = {}
     return RawMesh(
@@ -94,6 +94,8 @@ def _unless_stated(model: Model) -> dict[str, str]:
     remarks = {}
     for card in (block.card for block in model.blocks if block.card.parameters["type"].upper().startswith("CPS")):
         remarks["analysis"] = f"{card}: these are plane stress elements, but plane strain is used. State `analysis`."
+    for card in (block.card for block in model.blocks if block.card.parameters["type"].upper().startswith("CAX")):
+        return {"analysis": f"{card}: these are axisymmetric elements, but plane strain is used. State `analysis`."}
     for card in (card for scope in model.scopes for card in scope.cards if card.keyword == "solidsection"):
         thickness = next((fields[0] for _, fields in card.rows()), "")
         if thickness and value_of(thickness, ".") != 1:

@@ -1,7 +1,7 @@
 """The nodes, elements, sets and surfaces of a deck, with every instance in its place."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -38,19 +38,19 @@ class Block:
 class Model:
     """`root.lookup` turns the deck's labels and names into indices of `points`, and of the cells of `blocks`."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, cards: Iterable[Card] | None = None) -> None:
         self.path = path
         self.points: list[Float[np.ndarray, "node 3"]] = []
         self.blocks: list[Block] = []
         self._node_count = self._cell_count = 0
         self._sets = SetReader(path)
-        layout = arrange(read_cards(path))
+        layout = arrange(read_cards(path) if cards is None else cards)
         instances: dict[str, Scope] = {}
-        for card, cards in layout.instances:
+        for card, own in layout.instances:
             with located(card):
                 if (name := card.required("name")).casefold() in instances:
                     raise InputError("another instance has this name. Rename one.")
-            instances[name.casefold()] = self._scope(name, cards, {})
+            instances[name.casefold()] = self._scope(name, own, {})
             with located(card):
                 self.points[-1] = placed(self.points[-1], card)
         self.root = self._scope("", layout.cards, instances)
@@ -71,6 +71,8 @@ class Model:
                         scope.items(card.keyword).sets.add(set_name, members)
                 elif card.keyword == "nset":
                     nodes.sets.add(card.required("nset"), self._node_set(scope, card))
+                    if "unsorted" in card.parameters:
+                        nodes.sets.unsorted.add(card.required("nset").casefold())
                 elif card.keyword == "elset":
                     elements.sets.add(card.required("elset"), self._sets.members(scope, card, "element"))
         for card in cards:
@@ -124,7 +126,7 @@ class Model:
         return distinct(self._sets.counted(np.concatenate([members, *nodes])))
 
     def _add_surface(self, scope: Scope, card: Card) -> None:
-        """A surface of nodes is a node set. An analytical one is no part of the mesh."""
+        """A surface of nodes is a node set too, unless one has its name. An analytical one is no part of the mesh."""
         name, kind = card.required("name"), normalised(card.parameters.get("type", "element"))
         if derived := {"combine", "crop"} & set(card.parameters):
             raise InputError(f"`{derived.pop()}` is not supported. List the faces of the surface instead.")
@@ -132,10 +134,14 @@ class Model:
             facets = np.concatenate([np.zeros((0, 2), dtype=int), *self._facets(scope, card)])
             self._check_faces(facets)
             scope.surfaces.add(name, facets)
-        elif kind == "node" and scope.nodes.sets.get(name) is None:
+        elif kind == "node":
+            is_free = scope.nodes.sets.get(name) is None
             for place, fields in card.rows():
                 with located(place):
-                    scope.nodes.sets.add(name, self._sets.counted(scope.lookup("node", fields[0])))
+                    nodes = self._sets.counted(scope.lookup("node", fields[0]))
+                scope.node_surfaces.add(name, nodes)
+                if is_free:
+                    scope.nodes.sets.add(name, nodes)
 
     def _facets(self, scope: Scope, card: Card) -> Iterator[Int[np.ndarray, "facet 2"]]:
         for place, fields in card.rows():
@@ -148,6 +154,6 @@ class Model:
     def _check_faces(self, facets: Int[np.ndarray, "facet 2"]) -> None:
         for face in distinct(facets[:, 1]):
             for block, rows in self.blocks_of(facets[facets[:, 1] == face, 0]):
-                if face >= len(ELEMENTS[block.dim, block.nodes.shape[1]].faces):
+                if not block.dim or face >= len(ELEMENTS[block.dim, block.nodes.shape[1]].faces):
                     kind = block.card.parameters["type"]
                     raise InputError(f"element {block.labels[rows[0]]} is a {kind}, which has no face S{face + 1}.")

@@ -12,21 +12,28 @@ from plasolver.io.meshes.abaqus.keywords import Card, Data, Place
 from plasolver.io.meshes.number_text import Lines, are_whole, parse_lines
 
 # The letters after the size choose a formulation, and leave the nodes as they are.
-CELL_TYPE = re.compile(r"(CP[ES](?=[3468]\D*$)|C3D(?=(?:4|8|10|20)\D*$)|T[23]D(?=[23]$))(\d+)[RHIMST]*")
-FAMILY_DIMS = {"CPE": 2, "CPS": 2, "C3D": 3, "T2D": 1, "T3D": 1}
+CELL_TYPE = re.compile(
+    r"((?:CP[ES]|CAX)(?=[3468]\D*$)|C3D(?=(?:4|6|8|10|15|20)\D*$)|T[23]D(?=[23]$))(\d+)[RHIMST]*",
+)
+FAMILY_DIMS = {"CPE": 2, "CPS": 2, "CAX": 2, "C3D": 3, "T2D": 1, "T3D": 1}
+# These only name the reference node of a `*Distributing Coupling`.
+POINT_TYPES = ("DCOUP2D", "DCOUP3D")
 UNSUPPORTED = {
-    r"D?[CSM]G?AX": "axisymmetric",
-    r"C3D(6|15)": "wedge",
+    r"CGAX|CAXA": "twisting or bending axisymmetric",
+    r"DC": "heat transfer",
+    r"SPRING|DASHPOT|GAP|CONN": "spring or connector",
     r"C3D(5|13)": "pyramid",
     r"C3D27": "hex27",
     r"M3D9|CP[ES]9": "quad9",
     r"CPEG": "generalised plane strain",
-    r"S\d|SC\d|STRI|M3D": "shell or membrane",
+    r"S\d|SC\d|STRI|M3D|[SM]G?AX": "shell or membrane",
     r"B\d|PIPE": "beam",
     r"COH": "cohesive",
     r"R\dD|RB\d": "rigid",
     r"V?U\d": "user",
 }
+# With a decimal point only, since 1-5 is more likely a slip.
+BARE_EXPONENT = r"(\.\d*)(?=[+-]\d)"
 EMPTY_FIELD = re.compile(rb",[ \t]*(?=,[ \t,]{0,99}[^\s,])")
 
 
@@ -35,9 +42,12 @@ def cell_type(card: Card) -> tuple[int, int]:
     name = card.required("type").upper()
     if match := CELL_TYPE.fullmatch(name):
         return FAMILY_DIMS[match[1]], int(match[2])
+    if name in POINT_TYPES:
+        return 0, 1
     kind = next((f" ({kind})" for pattern, kind in UNSUPPORTED.items() if re.match(pattern, name)), "")
     raise InputError(
-        f"{name}{kind} elements are not supported. Mesh with CPE or CPS 3, 4, 6 or 8, or with C3D 4, 8, 10 or 20."
+        f"{name}{kind} elements are not supported. Mesh with CPE, CPS or CAX 3, 4, 6 or 8, or with C3D 4, 6, 8, 10, "
+        "15 or 20."
     )
 
 
@@ -112,13 +122,19 @@ def _reals(place: Place, fields: list[str]) -> list[float]:
 
 
 def _lines(data: Data, dtype: type) -> Lines:
-    """Among reals an empty field is zero, and Fortran's 1.5D3 is allowed."""
+    """Among reals an empty field is zero, and Fortran's 1.5D3 and 1.5+3 are allowed."""
     text = data.text.encode()
     if dtype is float and b",," in text.translate(None, b" \t"):
         text = EMPTY_FIELD.sub(b",0", text)
     if dtype is float and (b"d" in text or b"D" in text):
         text = re.sub(rb"(?<=[\d.])[dD]", b"e", text)
-    return parse_lines(text.replace(b",", b" "), dtype, data.place.line)
+    text = text.replace(b",", b" ")
+    try:
+        return parse_lines(text, dtype, data.place.line)
+    except InputError:  # the search is slow, and seldom needed
+        return parse_lines(
+            re.sub(BARE_EXPONENT.encode(), rb"\1e", text) if dtype is float else text, dtype, data.place.line
+        )
 
 
 def _in_file(data: Data) -> AbstractContextManager[None]:

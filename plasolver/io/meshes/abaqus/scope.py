@@ -20,12 +20,17 @@ LABEL = re.compile(r"[0-9]{1,15}")
 NOT_A_LABEL = re.compile(r"[^\d\s,]")
 
 
+def each_once(members: Int[np.ndarray, " some"], keep_order: bool) -> Int[np.ndarray, " _"]:
+    return members[np.sort(np.unique(members, return_index=True)[1])] if keep_order else distinct(members)
+
+
 @dataclass
 class Sets:
-    """Names in any letter case. A set that is defined again grows."""
+    """Names in any letter case. A set that is defined again grows. Those in `unsorted` keep the deck's order."""
 
     spellings: dict[str, str] = field(default_factory=dict)
     parts: dict[str, list[np.ndarray]] = field(default_factory=dict)
+    unsorted: set[str] = field(default_factory=set)
 
     def add(self, name: str, members: np.ndarray) -> None:
         self.spellings.setdefault(name.casefold(), name)
@@ -35,7 +40,7 @@ class Sets:
         parts = self.parts.get(name.casefold())
         if parts is not None and len(parts) > 1:
             joined = np.concatenate(parts)
-            parts[:] = [distinct(joined) if joined.ndim == 1 else joined]
+            parts[:] = [each_once(joined, name.casefold() in self.unsorted) if joined.ndim == 1 else joined]
         return parts[0] if parts else None
 
     def items(self) -> Iterator[tuple[str, np.ndarray]]:
@@ -61,6 +66,7 @@ class Scope:
     nodes: Items
     elements: Items
     surfaces: Sets = field(default_factory=Sets)
+    node_surfaces: Sets = field(default_factory=Sets)
     instances: dict[str, "Scope"] = field(default_factory=dict)
 
     def items(self, noun: str) -> Items:
@@ -72,6 +78,11 @@ class Scope:
             raise InputError(f"no instance is named {excerpt(name)}. {hint}")
         return self.instances[name.casefold()]
 
+    def owner(self, word: str) -> tuple["Scope", str]:
+        """The scope in which `word` is defined, and its name there."""
+        prefix, _, rest = word.partition(".")
+        return (self.instance(prefix), rest) if rest and prefix.casefold() in self.instances else (self, word)
+
     def lookup(self, noun: str, word: str) -> Int[np.ndarray, " some"]:
         """The indices of the nodes or elements that `word` stands for: a label, or the name of a set."""
         items = self.items(noun)
@@ -81,9 +92,9 @@ class Scope:
             if (index := items.numbering.find(np.array([int(word)])))[0] < 0:
                 raise InputError(f"{noun} {word} is not defined. Check the number, and the instance it belongs to.")
             return items.offset + index
-        prefix, _, rest = word.partition(".")
-        if rest and prefix.casefold() in self.instances:
-            return self.instance(prefix).lookup(noun, rest)
+        owner, name = self.owner(word)
+        if owner is not self:
+            return owner.lookup(noun, name)
         hint = suggest(word, items.sets.spellings.values(), "Defined above")
         raise InputError(f"no {noun} set is named {excerpt(word)}. {hint}")
 
@@ -101,7 +112,8 @@ class SetReader:
             if "generate" in card.parameters
             else self._listed(owner, card, noun)
         )
-        return distinct(np.concatenate([np.zeros(0, dtype=int), *map(self.counted, parts)]))
+        members = np.concatenate([np.zeros(0, dtype=int), *map(self.counted, parts)])
+        return each_once(members, "unsorted" in card.parameters)
 
     def counted(self, members: np.ndarray) -> np.ndarray:
         self.total += len(members)
