@@ -1,6 +1,7 @@
 """All the constraints of a deck."""
 
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 
 from plasolver.io.decks.couplings import coupling_of, distributing_coupling_of, kinematic_coupling_of, rigid_body_of
 from plasolver.io.decks.equations import equations_of, multi_point_constraints_of
@@ -14,7 +15,7 @@ from plasolver.mechanics.constraints import Constraint
 def constraints_of(freedoms: Freedoms) -> list[tuple[Card, Constraint]]:
     """Each with its card. Those that make reference nodes are read first, so that the others can name them."""
     deck, cards = freedoms.deck, model_data(freedoms.deck)
-    below = {card.place: following for card, following in zip(cards, cards[1:], strict=False)}
+    below = {card.place: following for card, following in pairwise(cards)}
     readers: dict[str, Callable[[Freedoms, Card], Iterable[Constraint]]] = {
         "rigidbody": rigid_body_of,
         "coupling": lambda freedoms, card: coupling_of(freedoms, card, below.get(card.place)),

@@ -60,12 +60,28 @@ def coupling_of(freedoms: Freedoms, card: Card, below: Card | None) -> Iterator[
     if below.keyword == "kinematic":
         yield from _following(freedoms, card, select_nodes(freedoms.columns.mesh(), where), chosen)
         return
-    if "orientation" in card.parameters and not (deck.is_abaqus and len(set(chosen) - {0, 1, 2}) in (0, 3)):
-        raise InputError("`orientation` is not supported with *Distributing. Give the load in the global axes.")
-    point, links = reference_point(freedoms, deck.node(card.required("refnode")), card.required("refnode"))
+    reference = deck.node(card.required("refnode"))
+    point, links = reference_point(freedoms, reference, card.required("refnode"))
+    if "orientation" in card.parameters:
+        chosen = _oriented(freedoms, card, reference, chosen)
     # The translations are always coupled.
     components = [own for own in motion_components(freedoms.dim) if own[0] == "u" or COMPONENTS.index(own) in chosen]
     yield from (*links, Coupling(where, point, rigid=False, components=components))
+
+
+def _oriented(freedoms: Freedoms, card: Card, reference: int, chosen: list[int]) -> list[int]:
+    """The global directions that a distributing coupling with an orientation must join."""
+    deck, loose = freedoms.deck, sorted({3, 4, 5} - set(chosen))
+    if deck.is_abaqus:
+        if len(loose) in (1, 2):
+            raise InputError("with `orientation`, a *Distributing must couple all rotations or none. List 4 to 6.")
+        return chosen
+    with located(orientation := deck.named("orientation", card.required("orientation"))):
+        if (axes := LocalAxes.of(orientation)).kind != "r":
+            raise InputError("the orientation of a *Distributing must be rectangular. Give its loads by *Dload.")
+        freedoms.orient(reference, axes, loose)
+    deck.warn(card, "loads on the reference node are in the orientation's axes, as in CalculiX but not in Abaqus.")
+    return list(range(FREEDOMS))
 
 
 def kinematic_coupling_of(freedoms: Freedoms, card: Card) -> Iterator[Constraint]:

@@ -34,7 +34,8 @@ class Deck:
         self.solid_cards = [block.card for block in model.blocks if block.dim == self.mesh.dim]
         self.is_abaqus = any(card.keyword == "assembly" for card in self.cards)
         order = np.argsort(self.raw.node_index < 0, kind="stable")
-        self.node_index, self.points = np.argsort(order), self.raw.points[order] * (np.arange(3) < self.mesh.dim)
+        self.node_index, self.points = np.argsort(order), self.raw.points[order]
+        self.points[: len(self.mesh.points), self.mesh.dim :] = 0
         self.labels, self._ranks = np.zeros((2, len(order)), dtype=int)
         for items in (scope.nodes for scope in model.scopes):
             own = self.node_index[items.offset + items.numbering.order]
@@ -76,7 +77,8 @@ class Deck:
         return self._amplitudes[name]
 
     def cells(self, word: str, scope: Scope | None = None) -> Int[np.ndarray, " some"]:
-        cells = self.raw.cell_index[(scope or self.model.root).lookup("element", word)]
+        elements = (scope or self.model.root).lookup("element", word)
+        cells = self.raw.cell_index[elements[self.raw.dims[elements] > 0]]
         if (cells < 0).any():
             raise InputError(f"{excerpt(word)} has elements that only mark a boundary. Name solid elements.")
         return cells

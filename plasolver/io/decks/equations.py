@@ -42,6 +42,8 @@ def multi_point_constraints_of(freedoms: Freedoms, card: Card) -> Iterator[Const
             if kind.upper() in ("PLANE", "STRAIGHT"):
                 nodes = list(dict.fromkeys(node for own in sets for node in own.tolist()))
                 yield from _aligned(freedoms, nodes, 3 if kind.upper() == "PLANE" else 2)
+            elif kind.upper() == "MEANROT":
+                yield _mean_rotation(freedoms, list(dict.fromkeys(node for own in sets for node in own.tolist())))
             elif len(sets) != 2:
                 raise InputError(f"{kind} joins two nodes or sets. Give two.")
             else:
@@ -91,6 +93,22 @@ def _joint(freedoms: Freedoms, kind: str, first: int, second: int) -> Iterator[C
     if not np.any(vectors):
         raise InputError(f"the two nodes of a {kind} are in one place. Use PIN.")
     yield from (Equation([*freedoms.along(first, own), *freedoms.along(second, -own)]) for own in vectors)
+
+
+def _mean_rotation(freedoms: Freedoms, listed: Sequence[int]) -> Equation:
+    """The last node's coordinates give an axis, and its ux is the others' mean rotation about their centre."""
+    deck = freedoms.deck
+    if len(listed) < 3 or deck.is_solid(listed[-1]) or not deck.points[listed[-1]].any():
+        raise InputError("list two nodes or more, and then one of no element, whose coordinates give the axis.")
+    *nodes, pilot = listed
+    axis, points = deck.points[pilot] / np.linalg.norm(deck.points[pilot]), deck.points[nodes]
+    around = np.cross(axis, points - points.mean(0))
+    squares = np.square(around).sum(1)
+    if not (is_off_axis := squares > (TINY * deck.mesh.extent) ** 2).any():
+        raise InputError("the nodes lie on the axis, so they have no rotation about it. List others.")
+    weights = around * (is_off_axis / np.where(is_off_axis, squares, 1) / is_off_axis.sum())[:, None]
+    pairs = zip(nodes, weights - weights.mean(0), strict=True)
+    return Equation([*freedoms.terms(pilot * FREEDOMS, -1), *(t for pair in pairs for t in freedoms.along(*pair))])
 
 
 def _aligned(freedoms: Freedoms, nodes: Sequence[int], count: int) -> Iterator[Equation]:

@@ -10,7 +10,6 @@ from plasolver.errors import InputError
 from plasolver.io.decks.axes import TINY, LocalAxes
 from plasolver.io.decks.columns import Columns
 from plasolver.io.decks.deck import Deck
-from plasolver.io.meshes.abaqus.keywords import Card
 from plasolver.mechanics.selection import Where
 from plasolver.mechanics.unknowns import motion_components
 
@@ -28,37 +27,42 @@ class Freedoms:
         self.names: dict[int, str] = {}
         self.size = len(deck.points) * FREEDOMS
         self._is_in_plane = np.isin(COMPONENTS, motion_components(self.dim))
-        self._is_point = np.zeros(len(deck.points), dtype=bool)
+        self._has = np.zeros((len(deck.points), FREEDOMS), dtype=bool)
+        self._has[: len(deck.mesh.points), : self.dim] = True
         self._rotation_of = np.full(len(deck.points), -1)
         # Each node's index in `_frames`, of which the first is the global one.
         self._frame_of, self._frames = np.zeros(len(deck.points), dtype=int), np.eye(3)[None]
         for card in (card for card in deck.cards if card.keyword == "transform"):
             with deck.refusals.at(card):
-                self._transform(card)
+                self._transform(self.deck.nodes(card.required("nset")), LocalAxes.of(card))
 
     def point(self, node: int, word: str = "") -> str:
         """The name of the reference point at `node`, which is made if there is none. `word` is the deck's for it."""
         if node not in self.names:
             wanted = word if word and self.deck.target(word) == word else f"node {self.deck.labels[node]}"
             self.names[node] = self.columns.reference_point(wanted, self.deck.points[node, : self.dim])
-            self._is_point[node] = True
+            self._has[node] = self._is_in_plane
         return self.names[node]
 
     def add_rotation_node(self, node: int, reference: int) -> None:
         """In CalculiX, the displacement of a `rot node` is the rotation of its rigid body."""
-        if self.deck.is_solid(node) or node == reference or self._is_point[node] or self._rotation_of[node] >= 0:
+        if self.deck.is_solid(node) or node == reference or node in self.names or self._rotation_of[node] >= 0:
             raise InputError("the `rot node` has another use. Give it a node of its own, in no element.")
         if self._frame_of[[node, reference]].any():
             raise InputError("a rigid body with a `rot node` cannot have local axes. Remove them from its two nodes.")
         self._rotation_of[node] = reference
+
+    def orient(self, node: int, axes: LocalAxes, loose: list[int]) -> None:
+        """Give a reference node local axes, and take from it the degrees of freedom that are `loose`."""
+        self._transform(np.array([node]), axes)
+        self._has[node, loose] = False
 
     def slots(self, nodes: Int[np.ndarray, " some"], freedom: int) -> Slots:
         references = self._rotation_of[nodes]
         return np.where((references >= 0) & (freedom < 3), references * FREEDOMS + 3, nodes * FREEDOMS) + freedom
 
     def exist(self, slots: Slots) -> Bool[np.ndarray, " slot"]:
-        nodes, freedoms = np.divmod(slots, FREEDOMS)
-        return self.are_nodal(slots) | (self._is_point[nodes] & self._is_in_plane[freedoms])
+        return self._has.ravel()[slots]
 
     def are_nodal(self, slots: Slots) -> Bool[np.ndarray, " slot"]:
         """Whether they are displacements of the mesh."""
@@ -92,10 +96,9 @@ class Freedoms:
             self.deck.warn(axes.card, "some nodes lie on the axis, where the radial direction is chosen at will.")
         return np.where(np.abs(frames) > 1e-14, frames, 0)
 
-    def _transform(self, card: Card) -> None:
-        nodes = self.deck.nodes(card.required("nset"))
-        frames = self.frames(LocalAxes.of(card), nodes)
+    def _transform(self, nodes: Int[np.ndarray, " some"], axes: LocalAxes) -> None:
+        frames = self.frames(axes, nodes)
         if ((self._frame_of[nodes] > 0) & ~np.isclose(self._frames[self._frame_of[nodes]], frames).all((1, 2))).any():
-            self.deck.warn(card, "some nodes have other local axes above. The later ones are used.")
+            self.deck.warn(axes.card, "some nodes have other local axes above. The later ones are used.")
         self._frame_of[nodes] = len(self._frames) + np.arange(len(nodes))
         self._frames = np.concatenate([self._frames, frames])

@@ -123,9 +123,10 @@ def _half_cycle(deck: Deck, card: Card, strain: np.ndarray, shift: np.ndarray, c
     low, high = -np.log(strain[[-1, 1]])
     fit = least_squares(misfit, np.linspace(low, high, 2 * count + 1)[1::2], bounds=(low - 10, high + 5))
     pairs = [(float(C), float(np.exp(x))) for C, x in zip(nnls(shapes(fit.x), shift)[0], fit.x, strict=True) if C]
+    fitted = ", ".join(f"({C:.5g}, {gamma:.5g})" for C, gamma in pairs)
     deck.warn(
         card,
-        f"the back stresses are fitted to the table, as (C, gamma) = {', '.join(f'({C:.5g}, {g:.5g})' for C, g in pairs)}. "
+        f"the back stresses are fitted to the table, as (C, gamma) = {fitted}. "
         f"They miss its stress by up to {np.abs(fit.fun).max():.3g}, and Abaqus's own fit may differ.",
     )
     return {"backstress": pairs}

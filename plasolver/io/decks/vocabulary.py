@@ -14,6 +14,8 @@ SKIPPED = (
     *("nodeprint", "elprint", "contactprint", "energyprint", "sectionprint", "faceprint"),
     *("nodefile", "elfile", "contactfile", "energyfile", "sectionfile", "incrementationoutput"),
     *("controls", "solvercontrols", "solutiontechnique", "physicalconstants", "orientation"),
+    # These act only through a contact, which is refused.
+    *("surfaceinteraction", "surfacebehavior", "friction"),
 )
 # They have no effect on a static step whose temperatures are given.
 IDLE_PROPERTIES = ("conductivity", "specificheat", "damping", "latentheat", "inelasticheatfraction")
@@ -90,10 +92,11 @@ PARAMETERS: dict[str, dict[str, tuple[str, ...]]] = {
 TYPES = {
     "dload": (1, ("P", "P1", "P2", "P3", "P4", "P5", "P6", "GRAV", "CENTRIF", "CENT", "BX", "BY", "BZ", "BR")),
     "dsload": (1, ("P",)),
-    "mpc": (0, ("PIN", "TIE", "LINK", "BEAM", "PLANE", "STRAIGHT")),
+    "mpc": (0, ("PIN", "TIE", "LINK", "BEAM", "PLANE", "STRAIGHT", "MEANROT")),
 }
 REASONS = {
-    ("contact", "surfaceinteraction", "surfacebehavior", "friction", "gap"): "there is no contact",
+    ("contact", "gap"): "there is no contact",
+    ("pre-tension",): "a section cannot be cut and preloaded",
     ("dynamic", "frequency", "buckle", "visco", "heattransfer", "coupled", "modal", "steadystate"): (
         "every step must be *Static"
     ),

@@ -83,7 +83,7 @@ def _check_sections(model: Model) -> None:
         for card in (card for card in scope.cards if card.keyword.endswith("section") and "elset" in card.parameters):
             with located(card):
                 for block, _ in model.blocks_of(scope.lookup("element", card.required("elset"))):
-                    if block.dim < dim:
+                    if 0 < block.dim < dim:
                         kind = block.card.parameters["type"]
                         raise InputError(f"{kind} elements cannot carry load in a {dim}D mesh. Model them as solids.")
 

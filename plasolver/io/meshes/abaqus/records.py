@@ -57,8 +57,10 @@ def node_records(card: Card) -> Iterator[tuple[Int[np.ndarray, " node"], Float[n
         with _in_file(data):
             lines = _lines(data, float)
             labels = lines.values[lines.starts]
+            # One more zero is harmless, unless it comes from decimal commas.
+            is_padded = (lines.counts == 5) & (lines.values[lines.starts + lines.counts - 1] == 0) & ("." in data.text)
             lines.require(
-                are_whole(labels) & np.isin(lines.counts, (1, 2, 3, 4, 7)),
+                are_whole(labels) & (np.isin(lines.counts, (1, 2, 3, 4, 7)) | is_padded),
                 "a node is a whole number and up to 3 coordinates.",
             )
         points = np.zeros((len(labels), 3))
