@@ -152,6 +152,14 @@ def decks():
     return blocks | {kind: cantilever_deck(kind) for kind in ELEMENTS}
 
 
+def printed_displacements(text):
+    """From the last table of displacements in a .dat file: node numbers, values, and which are in local axes."""
+    table = re.split(r"displacements .* time +\S+\s+", text)[-1].split("\n\n")[0]
+    rows = [line.split() for line in table.strip().splitlines()]
+    values = np.array([row[1:4] for row in rows], dtype=float)
+    return [row[0] for row in rows], values, np.array([row[-1] == "L" for row in rows])
+
+
 def run_ccx(deck):
     """The program's version, and the total times and displacements that it prints."""
     with TemporaryDirectory() as folder:

@@ -38,7 +38,7 @@ def test_as_a_mesh_of_clockwise_quads(references, compare, element):
 
 
 def test_from_its_own_deck(references, compare):
-    with pytest.warns(InputWarning, match="C3D8R.*bbar"):
+    with pytest.warns(InputWarning, match="C3D8R.*incompatible"):
         problem = read_problem(references / "abaqus_bimaterial/BiMat.inp")
-    assert (problem.rows, problem.element) == (1, "bbar")
+    assert (problem.rows, problem.element) == (1, "incompatible")
     compare(solve(problem), slice(None))

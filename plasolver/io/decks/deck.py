@@ -112,8 +112,8 @@ class Deck:
         return cards[name.casefold()]
 
     def warn(self, card: Card, message: str) -> None:
-        """Each message is given once, at its first card."""
-        if message not in self._warned:
+        """Each message is given once, at its first card. A deck that is refused needs none."""
+        if message not in self._warned and not self.refusals:
             self._warned.add(message)
             warnings.warn(f"{self.model.path}: {card}: {message}", InputWarning, stacklevel=1)
 

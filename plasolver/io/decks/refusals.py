@@ -16,6 +16,9 @@ class Refusals:
         self._found: dict[tuple[str, str], list[tuple[Card | None, Place | None]]] = {}
         self._cards: set[Place] = set()
 
+    def __bool__(self) -> bool:
+        return bool(self._found)
+
     def __contains__(self, card: Card) -> bool:
         return card.place in self._cards
 

@@ -173,7 +173,7 @@ class _Timeline:
         """An amplitude may jump to its first value and turn back before the first increment ends."""
         if amplitudes:
             first = np.r_[1, 0, [amplitude.at(np.zeros(1), step.start)[0] for amplitude in amplitudes]] @ magnitudes
-            ends = np.stack([self.reached, curves[0] @ magnitudes])
+            ends = np.stack([0 * first, self.reached, curves[0] @ magnitudes])
             if (np.maximum(first - ends.max(0), ends.min(0) - first) > MISSED * np.abs(first).max()).any():
                 message = "the increments miss a peak at the start of an amplitude. Make the first one smaller."
                 self.deck.warn(step.heading, message)

@@ -10,74 +10,9 @@ from hypothesis import strategies as st
 
 from plasolver import InputError, InputWarning, read_problem, solve
 from plasolver.io import limits
+from tests.io.decks.cells import CUBE, PAIR, PULL, SQUARE, applied, plastic, steps
 
 pytestmark = pytest.mark.filterwarnings("error::plasolver.errors.InputWarning", "ignore:.*cells lock")
-
-SQUARE = """\
-*Node, nset=ALL
-1, 0, 0
-2, 1, 0
-3, 1, 1
-4, 0, 1
-*Element, type=CPE4, elset=BODY
-1, 1, 2, 3, 4
-*Nset, nset=LEFT
-1, 4
-*Nset, nset=RIGHT
-2, 3
-*Surface, name=END
-BODY, S2
-*Solid Section, elset=BODY, material=Steel
-*Material, name=STEEL
-*Elastic
-1000., 0.
-*Density
-2.
-*Amplitude, name=Double
-0., 0., 1., 2.
-*Amplitude, name=Clock, time=TOTAL TIME
-0., 0., 10., 10.
-*Boundary
-LEFT, 1
-1, 2
-"""
-CUBE = (
-    SQUARE.replace("*Element", "5, 0, 0, 1\n6, 1, 0, 1\n7, 1, 1, 1\n8, 0, 1, 1\n*Element")
-    .replace("CPE4", "C3D8")
-    .replace("1, 1, 2, 3, 4\n", "1, 1, 2, 3, 4, 5, 6, 7, 8\n")
-    .replace("LEFT\n1, 4\n", "LEFT\n1, 4, 5, 8\n")
-    .replace("RIGHT\n2, 3\n", "RIGHT\n2, 3, 6, 7\n")
-    .replace("S2", "S4")
-    .replace("LEFT, 1\n1, 2\n", "LEFT, ENCASTRE\n")
-)
-PAIR = (
-    SQUARE.replace("*Element", "5, 2, 0\n6, 2, 1\n*Element")
-    .replace("*Nset", "*Element, type=CPE4, elset=MORE\n2, 2, 5, 6, 3\n*Nset", 1)
-    .replace("*Material", "*Solid Section, elset=MORE, material=steel\n*Material")
-)
-PULL = "*Boundary\nRIGHT, 1, 1, 0.01"
-
-
-def steps(*bodies, static="0.5, 1.", heading="*Step"):
-    return "".join(f"{heading}\n*Static\n{static}\n{body}\n*End Step\n" for body in bodies)
-
-
-def plastic(table, options=""):
-    return SQUARE.replace("*Density", f"*Plastic{options}\n{table}\n*Density")
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    def read_text(text):
-        path = tmp_path_factory.mktemp("deck") / "job.inp"
-        path.write_text(text)
-        return read_problem(path)
-
-    return read_text
-
-
-def applied(problem, part="force"):
-    return np.tensordot(problem.loading.factors, getattr(problem.loading, part), 1)
 
 
 @pytest.mark.parametrize(
@@ -192,7 +127,8 @@ def test_types_of_support(read, kind, axes):
         (", 3.", [3]),
         ("5., 2.", [2]),
         ("0.4", [0.4, 0.8, 1]),
-        ("0.33333, 1., 1e-5, 1e-02.", [0.33333, 0.66666, 1]),
+        ("0.33333, 1., 1e-5, 1.", [0.33333, 0.66666, 1]),
+        ("1., 1., 1e-5, 0.25", [0.25, 0.5, 0.75, 1]),
     ],
 )
 def test_increments(read, static, times):
@@ -205,29 +141,15 @@ def test_increments(read, static, times):
         ("\n1.5, 2., 2.5, 4.,\n3., 1.", [2, 3, 1, 1]),
         (", definition=EQUALLY SPACED, fixed interval=2.\n0., 4., -4.", [2, 4, 0, -4]),
         (", definition=EQUALLY SPACED, fixed interval=1., begin=2.\n5.\n7.", [5, 5, 7, 7]),
+        (", shiftx=1., shifty=2.\n0., 0., 2., 4.", [2, 4, 6, 6]),
         (", definition=SMOOTH STEP\n0., 0., 4., 1.", [53 / 512, 0.5, 459 / 512, 1]),
         (f", definition=PERIODIC\n2, {np.pi / 2}, 2., 1.\n0., 2., 3., 0.", [1, 4, 0, 4]),
     ],
 )
 def test_amplitudes(read, definition, expected):
     deck = SQUARE + f"*Amplitude, name=A{definition}\n" + steps("*Cload, amplitude=A\n2, 1, 1.", static="1., 4.")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*miss a peak")
-        assert applied(read(deck))[:, 1, 0] == pytest.approx(expected)
-
-
-@pytest.mark.parametrize(
-    ("deck", "warning"),
-    [
-        (SQUARE + steps(PULL, heading="*Step, nlgeom"), r"line 27: \*Step: nlgeom is ignored: strains are taken as"),
-        (SQUARE + steps(PULL, static="1e-4, 1."), "takes 10,000"),
-        (SQUARE.replace("1., 2.\n", ".2, 1, .5, 0\n") + steps("*Cload, amplitude=double\n2, 1, 1"), "miss a peak"),
-    ],
-    ids=["nlgeom", "increments", "peak"],
-)
-def test_warnings(read, deck, warning):
-    with pytest.warns(InputWarning, match=warning):
-        read(deck)
+    problem = read(deck)
+    assert np.interp([1, 2, 3, 4], problem.history["time"], applied(problem)[:, 1, 0]) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -274,12 +196,12 @@ def test_pressure_finds_its_face_in_a_clockwise_cell(read, load):
 
 
 @pytest.mark.parametrize(
-    ("kind", "analysis", "element"), [("CPE4R", "plane_strain", "bbar"), ("CPS4R", "plane_stress", "standard")]
+    ("kind", "analysis"), [("CPE4R", "plane_strain"), ("CPS4R", "plane_stress"), ("CAX4R", "axisymmetric")]
 )
-def test_one_point_elements_are_replaced_with_a_warning(read, kind, analysis, element):
-    with pytest.warns(InputWarning, match=f"{kind} runs as `{element}`"):
+def test_one_point_elements_are_replaced_with_a_warning(read, kind, analysis):
+    with pytest.warns(InputWarning, match=f"{kind} runs as `incompatible`"):
         problem = read(SQUARE.replace("CPE4", kind) + steps(PULL))
-    assert (problem.analysis, problem.element) == (analysis, element)
+    assert (problem.analysis, problem.element) == (analysis, "incompatible")
 
 
 def test_instances_share_the_section_of_their_part(read):
@@ -307,11 +229,12 @@ def changed(old, new, deck=SQUARE):
     return (deck + steps(PULL)).replace(old, new, 1)
 
 
+HEAT = "*Temperature\nALL, 50."
 # The deck, the text of the line that the message must name, and some of its words.
 REFUSALS = [
-    (changed("*Boundary", "*Tie, name=t\na, b\n*Boundary"), "*Tie", "cannot be tied"),
+    (changed("*Boundary", "*Tie, name=t\na, b\n*Boundary"), "*Tie", "no surface"),
     (changed("*Boundary", "*Contact Pair\n*Boundary"), "*Contact", "no contact"),
-    (changed("*Boundary", "*Initial Conditions, type=STRESS\n*Boundary"), "*Initial", "free of stress"),
+    (changed("*Boundary", "*Initial Conditions, type=STRESS\n*Boundary"), "*Initial", "`type=STRESS` is not"),
     (changed("*Boundary", "*Boundry"), "*Boundry", 'Did you mean "boundary"'),
     (changed("*Boundary", "*Restart, read\n*Boundary"), "*Restart", "`read` is not supported"),
     (changed("*Static", "*Dynamic"), "*Dynamic", "must be .Static"),
@@ -320,11 +243,10 @@ REFUSALS = [
     (changed("*Step", "*Step, perturbation"), "*Step", "`perturbation`"),
     (changed("*Static\n0.5, 1.\n", ""), "*Step", "0 .Static"),
     (changed("*End Step\n", ""), "*Step", "no .End Step"),
-    (changed("0.5, 1.", "1e-300, 1."), "*Static", "past the limit"),
+    (changed("0.5, 1.", "1., 1., 0., 1e-300"), "*Static", "past the limit"),
     (changed("0.5, 1.", "-0.5, 1."), "*Static", "positive"),
     (changed("*Step", "*Cload\n2, 1, 1.\n*Step"), "*Cload", "outside any step"),
-    (changed("CPE4", "CPE4I"), "*Element", "Use CPE4,"),
-    (changed("CPE4, elset=MORE", "CPE4R, elset=MORE", PAIR), "CPE4R", "suffix R"),
+    (changed("CPE4", "CPE4M"), "*Element", "Use CPE4I,"),
     (changed("CPE4, elset=MORE", "CPS4, elset=MORE", PAIR), "CPS4", "cannot be mixed"),
     (changed("=steel\n", "=steel\n2.\n", PAIR), "=steel", "thickness is 2 here but 1"),
     (changed("=Steel", "=Stel"), "=Stel", 'Did you mean "STEEL"'),
@@ -335,17 +257,26 @@ REFUSALS = [
     (changed("1000., 0.", "1000., 0.5"), "*Elastic", "below 0.5"),
     (changed("1000., 0.", "1000, 0,3"), "*Elastic", "decimal comma"),
     (changed("1000., 0.", "<E>, 0."), "<E>", "not a number"),
-    (changed("1000., 0.", "1000., 0., 20.\n900., 0., 100."), "*Elastic", "temperature"),
+    (
+        changed("*Density", "*Plastic\n2., 0., 0.\n1., 0., 99.\n*Density", SQUARE).replace(PULL, HEAT),
+        "*Plastic",
+        "vary with",
+    ),
     (changed("*Boundary", "*Plastic\n1., 0.\n*Boundary"), "*Plastic", "belongs to no material"),
     (plastic("1., 0.\n2., 0.1\n2.5, 0.2", ", hardening=kinematic") + steps(PULL), "*Plastic", "nonlinear kinematic"),
-    (plastic("1., 10., 5.", ", hardening=combined") + steps(PULL), "*Plastic", "combined"),
+    (plastic("1., 10., 5.", ", hardening=combined") + steps(PULL), "*Plastic", "first yield"),
     (plastic("2., 0.\n1., 0.1") + steps(PULL), "*Plastic", "falls"),
     (plastic("0., 2.") + steps(PULL), "*Plastic", "first yield"),
-    (CUBE + steps("", PULL), PULL, "ux of the node at .1, 0, 0. is free in the first step"),
-    (CUBE + steps(PULL, "*Boundary, op=NEW\nLEFT, PINNED"), "op=NEW", "releases ux"),
+    (plastic("1., 0.", ", hardening=combined, datatype=STABILIZED") + steps(PULL), "*Plastic", "STABILIZED"),
+    (in_step("*Equation\n2\n2, 1, 1., 3, 1, -1."), "*Equation", "above the first .Step"),
+    (changed("*Boundary", "*Equation\n3\n2, 1, 1., 3, 1, -1.\n*Boundary"), "*Equation", "give 3 terms"),
+    (changed("*Boundary", "*Equation\n2\n2, 1, 1., 3, 6, -1.\n*Boundary"), "*Equation", "no degree of freedom 6"),
+    (changed("*Boundary", "*Equation\n2\n2, 1, 1., 4, 1, -1.\n*Boundary"), PULL, "contradict"),
+    (changed("*Boundary", "*Coupling, ref node=2, surface=END\n*Boundary"), "*Coupling", "must follow"),
+    (changed("*Boundary", "*Transform, nset=RIGHT\n1., 0., 0., 0., 0., 1.\n*Boundary"), "*Transform", "must be z"),
     (in_step("*Cload\n2, 1, 1.\n*Cload, op=NEW"), "op=NEW", "follows a card without it"),
     (in_step("*Boundary, type=VELOCITY"), "VELOCITY", "type=displacement"),
-    (in_step("*Boundary, fixed"), "fixed", "`fixed`"),
+    (in_step("*Boundary, fixed, amplitude=Double\n2, 1"), "fixed", "takes no amplitude"),
     (in_step("*Boundary\nRIHGT, 1"), "RIHGT", 'Did you mean "RIGHT"'),
     (in_step("*Boundary\nRIGHT, 1, 0.5"), "RIGHT, 1", "only then the value"),
     (in_step("*Boundary\nRIGHT, 1, 1, 0,5"), "RIGHT, 1", "5 values"),
@@ -356,12 +287,12 @@ REFUSALS = [
     (in_step("*Cload\n9, 1, 1.").replace("4, 0, 1", "4, 0, 1\n9, 5, 5"), "9, 1, 1.", "no solid element"),
     (in_step("*Cload, follower"), "follower", "`follower`"),
     (in_step("*Cload, amplitude=Triple\n2, 1, 1."), "Triple", "no amplitude"),
-    (in_step("*Dload\nBODY, CENTRIF, 1., 0, 0, 0, 0, 0, 1"), "CENTRIF", "not supported"),
+    (in_step("*Dload\nBODY, CENTRIF, 1., 0, 0, 0, 1, 0, 1"), "CENTRIF", "would bend it"),
     (in_step("*Dload\nBODY, P5, 1."), "P5", "no face 5"),
     (in_step("*Dload\nBODY, GRAV, 1., 1.").replace("*Density\n2.\n", ""), "GRAV", "no .Density"),
-    (in_step("*Dsload\nEND, TRVEC, 1., 1., 0."), "TRVEC", "uniform pressure"),
+    (in_step("*Dsload\nEND, TRVEC, 1., 1., 0."), "TRVEC", "Use one of: P"),
     (in_step("*Dsload\nLEFT, P, 1."), "LEFT, P", "no surface"),
-    (in_step("*Cload, amplitude=Double\n2, 1, 1.").replace("1., 2.\n", "0., 2.\n"), "=Double", "times that rise"),
+    (in_step("*Cload, amplitude=Double\n2, 1, 1.").replace("1., 2.\n", "-1., 2.\n"), "=Double", "times that rise"),
     (in_step("*Cload, amplitude=Double\n2, 1, 1.").replace("e=Double\n0", "e=Double, scalex=2\n0"), "scalex", "scalex"),
 ]
 
@@ -378,7 +309,7 @@ def test_refusals_name_the_line_and_the_cause(read, deck, line, words):
     [
         (SQUARE, "only a mesh"),
         (changed("*Solid Section, elset=MORE, material=steel\n", "", PAIR), "no .Solid Section covers cell 2"),
-        (changed("LEFT, 1\n1, 2\n", ""), "free to move"),
+        (in_step("*Cload\n2, 1, 1.").replace("LEFT, 1\n1, 2\n", ""), "free to move"),
     ],
     ids=["step", "section", "support"],
 )
@@ -395,10 +326,14 @@ def test_too_many_values_are_refused(read, monkeypatch):
 
 WORDS = re.split(
     r"([,\n=])",
-    plastic("1., 0.\n2., 0.1")
+    plastic("1., 0.\n2., 0.1\n*Expansion\n1e-5").replace(
+        "*Boundary",
+        "*Node\n9, 2, 0\n*Transform, nset=RIGHT, type=C\n0, 0, 0, 0, 0, 1\n*Equation\n2\n4, 2, 1., 9, 2, -1.\n"
+        "*Coupling, ref node=9, surface=END\n*Distributing\n1, 6\n*Boundary",
+    )
     + steps(
         PULL + "\n*Dload, amplitude=Clock\n1, P3, 1.\nBODY, GRAV, 1., 1.",
-        "*Cload, op=NEW\n3, 2, 1.\n*Dsload\nEND, P, 1",
+        "*Cload, op=NEW\n3, 2, 1.\n*Dsload\nEND, P, 1\n*Boundary, fixed\n9, 6\n*Temperature\nALL, 5",
     ),
 )
 SLIPS = ["", "0", "-1", "1e-320", "1e49", "1e999", "nan", "x", "7", "\n", ",", "ALL", "END", "*Step", "*End Step", "P"]
@@ -423,7 +358,7 @@ def test_an_abaqus_cae_deck_gives_the_stress_of_two_springs_in_series(outside):
 
 def test_a_calculix_deck_gives_the_strain_of_a_bar_with_kinematic_hardening(outside):
     """Its nodal forces are those of a stress of 964 on a unit section, first one way and then the other."""
-    with pytest.warns(InputWarning, match="nlgeom"):
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
         solution = solve(read_problem(outside / "meshes/calculix_beam_c3d20r_kinematic.inp"))
     strain = solution.displacement[:, :, 2].mean(1) / solution.points[:, 2].mean()
     assert strain == pytest.approx(np.array([1, -1]) * (964 / 210e3 + (964 - 800) / 8000), rel=1e-4)

@@ -139,7 +139,7 @@ REFUSED = {
     **{rf"line 8: \*{word}: ": f"{SQUARE}*{word}\n1, 2, 3\n" for word in ("Ngen", "Elgen", "Ncopy", "Nmap", "System")},
     "line 1: .*cylindrical": SQUARE.replace("*Node", "*Node, system=C"),
     "line 6: .*S4R .shell": SQUARE.replace("CPE4", "S4R"),
-    "C3D6 .wedge": SQUARE.replace("CPE4", "C3D6"),
+    "C3D5 .pyramid": SQUARE.replace("CPE4", "C3D5"),
     "SPRINGA elements": SQUARE + "*Element, type=SPRINGA\n9, 10, 30\n",
     "T2D2 elements cannot carry": SQUARE + "*Element, type=T2D2, elset=bar\n9, 10, 30\n*Solid Section, elset=bar\n",
     "line 7: a CPE3 element is its number and 3": SQUARE.replace("CPE4", "CPE3"),

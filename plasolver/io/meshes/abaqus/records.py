@@ -21,7 +21,6 @@ POINT_TYPES = ("DCOUP2D", "DCOUP3D")
 UNSUPPORTED = {
     r"CGAX|CAXA": "twisting or bending axisymmetric",
     r"DC": "heat transfer",
-    r"SPRING|DASHPOT|GAP|CONN": "spring or connector",
     r"C3D(5|13)": "pyramid",
     r"C3D27": "hex27",
     r"M3D9|CP[ES]9": "quad9",
