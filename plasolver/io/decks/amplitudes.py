@@ -130,7 +130,7 @@ def _tabular(card: Card, times: Series, values: Series, is_smooth: bool) -> Ampl
     with np.errstate(all="ignore"):
         slopes = np.r_[0, np.diff(values) / np.diff(times), 0]
         turns = times[is_last & ~np.isclose(slopes[:-1], slopes[1:], rtol=1e-6, atol=0)]
-    return Amplitude(card, partial(np.interp, xp=times, fp=values), turns, times[~is_last])
+    return Amplitude(card, lambda time: np.interp(time, times, values), turns, times[~is_last])
 
 
 def _periodic(card: Card, rows: list[list[float]]) -> Amplitude:

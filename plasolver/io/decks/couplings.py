@@ -66,7 +66,8 @@ def coupling_of(freedoms: Freedoms, card: Card, below: Card | None) -> Iterator[
         chosen = _oriented(freedoms, card, reference, chosen)
     # The translations are always coupled.
     components = [own for own in motion_components(freedoms.dim) if own[0] == "u" or COMPONENTS.index(own) in chosen]
-    yield from (*links, Coupling(where, point, rigid=False, components=components))
+    yield from links
+    yield Coupling(where, point, rigid=False, components=components)
 
 
 def _oriented(freedoms: Freedoms, card: Card, reference: int, chosen: list[int]) -> list[int]:

@@ -67,8 +67,8 @@ def _equation(freedoms: Freedoms, words: Sequence[str]) -> Iterator[Equation]:
     for word, direction, slots in zip(words[::3], directions, sets, strict=True):
         if not freedoms.exist(slots).all():
             raise InputError(f"{excerpt(word)} has no degree of freedom {direction:g}. Correct the term.")
-    for slots in _paired(sets):
-        yield Equation([term for pair in zip(slots, coefficients, strict=True) for term in freedoms.terms(*pair)])
+    for row in _paired(sets):
+        yield Equation([term for pair in zip(row, coefficients, strict=True) for term in freedoms.terms(*pair)])
 
 
 def _paired(sets: Sequence[np.ndarray]) -> list[list[int]]:
@@ -87,7 +87,8 @@ def _joint(freedoms: Freedoms, kind: str, first: int, second: int) -> Iterator[C
         if not deck.is_solid(first):
             raise InputError("a BEAM must begin at a node of the body. Exchange its nodes.")
         point, links = reference_point(freedoms, second)
-        yield from (*links, Coupling([first], point))
+        yield from links
+        yield Coupling([first], point)
         return
     vectors = np.eye(3)[:dim] if kind in ("PIN", "TIE") else [deck.points[second] - deck.points[first]]
     if not np.any(vectors):

@@ -68,7 +68,7 @@ def _conditions(
         yield Force(nodes, [columns.value(column, nodes, factors) for factors in forces[nodes].T])
     for node in loaded[~is_solid]:
         yield Force(freedoms.names[node], [columns.multiple(column, factor) for factor in forces[node]])
-    for node in np.flatnonzero(moments.any(1)):
+    for node in np.flatnonzero(moments.any(1)).tolist():
         yield Moment(freedoms.names[node], [columns.multiple(column, factor) for factor in moments[node]])
 
 
