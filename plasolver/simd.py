@@ -14,7 +14,6 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
-Pack = Any
 _instruction: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
@@ -150,6 +149,22 @@ def total(typing: Any, pack: Any) -> Any:
         return _llvm(builder, "vector.reduce.fadd", number, number(-0.0), arguments[0], fastmath=["reassoc"])
 
     return pack.dtype(pack), emit
+
+
+@_instruction
+def root(typing: Any, pack: Any) -> Any:
+    return pack(pack), lambda _, builder, __, arguments: _llvm(builder, "sqrt", arguments[0].type, arguments[0])
+
+
+@_instruction
+def positive_part(typing: Any, pack: Any) -> Any:
+    """A NaN stays."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
+        zero = arguments[0].type(None)
+        return builder.select(builder.fcmp_ordered("<", arguments[0], zero), zero, arguments[0])
+
+    return pack(pack), emit
 
 
 def _define(function: Callable[..., Any], instruction: str) -> None:

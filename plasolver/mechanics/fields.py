@@ -8,9 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from plasolver.materials.j2 import J2
 from plasolver.mechanics.body import Body, Step
 from plasolver.mechanics.kernels.body import fastest_evaluate
-from plasolver.mechanics.kernels.recovery import mises_of
+from plasolver.mechanics.kernels.recovery import cell_means, mises_of
 from plasolver.mechanics.material import material_laws
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.recovery import Recovered, Recovery
@@ -58,7 +59,11 @@ class StepFields:
 
     def __init__(self, problem: Problem, step: Step) -> None:
         self.body, self.step, self._nodes = problem.body, step, len(problem.mesh.points)
-        self.mises, self.backstress_mises = _mises(step.stress), _mises(self.body.material.backstress(step.state))
+        self.mises, material = _mises(step.stress), self.body.material
+        if all(type(law) is J2 for law in material.laws):  # this spares forming the tensor
+            self.backstress_mises = _mises(step.state["plastic_strain"]).mul_(material.properties.C).mul_(2 / 3)
+        else:
+            self.backstress_mises = _mises(material.backstress(step.state))
 
     @cached_property
     def strain(self) -> Tensor:
@@ -92,13 +97,11 @@ class StepFields:
         }
 
     def _cell_means(self, at_points: dict[str, Tensor]) -> Row:
-        weights = self.body.basis.weights.numpy()
-        volumes = weights.sum(0)
-        means = {name: np.einsum("...qc,qc->...c", own.numpy(), weights) / volumes for name, own in at_points.items()}
-        return {
-            name: mean if mean.ndim == 1 else plain_components(torch.from_numpy(mean)).numpy().T
-            for name, mean in means.items()
-        }
+        weights, means = self.body.basis.weights.numpy(), {}
+        for name, own in at_points.items():
+            mean = cell_means(np.ascontiguousarray(own.numpy(), float).reshape(-1, *weights.shape), weights)
+            means[name] = mean[:, 0] if own.ndim == 2 else mean
+        return means
 
 
 def _mises(tensors: Tensor) -> Tensor:

@@ -42,7 +42,7 @@ class Stepper:
         if restart is None:
             return ConvergedHistory(0, rest, no_load, rest.displacement, no_load)
         done, step, self.largest_force = restart
-        last = Iterate(step.displacement.numpy().ravel(), step, rest.residual)
+        last = Iterate.of(step, rest.residual)
         return ConvergedHistory(done, last, self.system.loading.factors[done - 1], rest.displacement, no_load)
 
     def change_supports(self, history: ConvergedHistory, steps_done: int) -> ConvergedHistory:
@@ -50,7 +50,7 @@ class Stepper:
         system, last = self.system, history.last
         if not (system.begins_stage(steps_done) and system.loading.equations and system.stage):
             return history
-        system.enter(system.loading.equations.after(system.stage, last.displacement, last.step.force.numpy()))
+        system.enter(system.loading.equations.after(system.stage, last.displacement, last.force))
         load = np.r_[history.load[:-1], 1.0]
         return ConvergedHistory(history.steps_done, last, load, 0 * last.displacement, 0 * load)
 

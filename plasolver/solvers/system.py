@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import torch
@@ -13,7 +13,7 @@ from scipy.sparse import block_diag, csr_array, eye_array
 
 from plasolver.materials.law import State, Tangent
 from plasolver.mechanics.body import THERMAL_STRAIN, Step
-from plasolver.mechanics.kernels.body import fastest_evaluate
+from plasolver.mechanics.kernels.body import CompiledBody, fastest_evaluate
 from plasolver.mechanics.problem import Problem, loading_for
 from plasolver.mechanics.stages import Stage
 from plasolver.solvers.linear.stiffness import Factor, Stiffness, Vector
@@ -32,11 +32,23 @@ def norm(vector: Vector) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """A trial displacement, its stress and state, and the residual on the free unknowns."""
+    """A trial displacement, its internal force, and the residual on the free unknowns.
+
+    Only the last iterate of a step needs its stress and state, so `finish` may compute them when they are first read.
+    """
 
     displacement: Vector
-    step: Step
+    force: Vector
     residual: Vector
+    finish: Callable[[], Step]
+
+    @classmethod
+    def of(cls, step: Step, residual: Vector) -> "Iterate":
+        return cls(step.displacement.numpy().ravel(), step.force.numpy().ravel(), residual, lambda: step)
+
+    @cached_property
+    def step(self) -> Step:
+        return self.finish()
 
     @cached_property
     def residual_norm(self) -> float:
@@ -44,7 +56,7 @@ class Iterate:
 
     @cached_property
     def force_norm(self) -> float:
-        return norm(self.step.force.numpy().ravel())
+        return norm(self.force)
 
 
 @dataclass
@@ -65,6 +77,7 @@ class System:
         self.body, self.loading, self.work = problem.body, problem.loading, WorkCounts()
         self.points, self.size = problem.mesh.points, problem.body.basis.nodes * problem.mesh.dim
         self.evaluate, self._steps_per_row = fastest_evaluate(self.body), problem.steps_per_row
+        self._linear = self.evaluate if isinstance(self.evaluate, CompiledBody) and self.evaluate.is_linear else None
         self.stage: Stage | None = None
         self._T: csr_array | None = None
         self._set_loads(self.loading.fixed, self.loading.displacement, self.loading.force)
@@ -94,7 +107,7 @@ class System:
         return bool(table and self.stage and steps_done == table.spans[self.stage.start].stop * self._steps_per_row)
 
     def at_rest(self) -> Iterate:
-        return Iterate(np.zeros(self.size), self.body.at_rest(), np.zeros(self.size))
+        return Iterate.of(self.body.at_rest(), np.zeros(self.size))
 
     def impose(self, displacement: Vector, load: Load) -> Vector:
         """`displacement`, with the prescribed values of `load` in place, and the constraints met."""
@@ -129,8 +142,14 @@ class System:
         """The equilibrium of the step from `state` to `load`, as a function of the displacement."""
 
         def evaluate(displacement: Vector) -> Iterate:
-            step = self.evaluate(self._nodal(displacement), state)
-            return Iterate(displacement, step, self.residual(step.force.numpy().ravel(), load))
+            def finish() -> Step:
+                return self.evaluate(self._nodal(displacement), state)
+
+            if self._linear:
+                force = self._linear.force(displacement.reshape(-1, self.body.basis.dim), state).ravel()
+                return Iterate(displacement, force, self.residual(force, load), finish)
+            step = finish()
+            return Iterate.of(step, self.residual(step.force.numpy().ravel(), load))
 
         return evaluate
 
@@ -147,7 +166,12 @@ class System:
             return tangent
 
         self.work.factorisations += 1
-        return self.stiffness.factorise(self.stiffness.assemble(tangent_of), is_rough)
+        if self._linear:
+            step = self._linear(self._nodal(displacement), state)
+            matrix = self.stiffness.assemble(partial(self._linear.tangent, state, step, STIFFNESS_FLOOR))
+        else:
+            matrix = self.stiffness.assemble(tangent_of)
+        return self.stiffness.factorise(matrix, is_rough)
 
     @cached_property
     def elastic_factor(self) -> Factor:

@@ -6,6 +6,8 @@ import numpy as np
 
 from plasolver.compiling import compiled
 from plasolver.mechanics.kernels.basis import BLOCK
+from plasolver.simd import WIDTH, load_up_to, spread, store, zeros
+from plasolver.tensors import ROOT_HALF
 
 
 @compiled
@@ -23,6 +25,29 @@ def mises_of(tensors: np.ndarray) -> np.ndarray:
 
 
 @compiled
+def cell_means(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """From the axes (component, point, cell) in Mandel's notation to (cell, component) in plain components."""
+    components, points, count = values.shape
+    out, totals = np.empty((count, components)), np.empty((components, BLOCK))
+    for first in range(0, count, BLOCK):
+        size = min(BLOCK, count - first)
+        for c in range(0, size, WIDTH):
+            volume = zeros(totals)
+            for q in range(points):
+                volume += load_up_to(weights, q * count + first + c, size - c)
+            inverse = 1 / volume
+            for k in range(components):
+                total = zeros(totals)
+                for at in range(first + c, points * count, count):
+                    total += load_up_to(weights, at, size - c) * load_up_to(values, k * points * count + at, size - c)
+                store(totals, k * BLOCK + c, total * inverse * (1.0 if k < 3 else ROOT_HALF))
+        for k in range(np.uint64(components)):
+            for c in range(np.uint64(size)):
+                out[np.uint64(first) + c, k] = totals[k, c]
+    return out
+
+
+@compiled
 def add_at_sides(
     values: np.ndarray, matrix: np.ndarray, sides: np.ndarray, shares: np.ndarray, out: np.ndarray
 ) -> None:
@@ -30,17 +55,17 @@ def add_at_sides(
     (fields, points, count), own = values.shape, np.empty(BLOCK)
     for first in range(0, count, BLOCK):
         size = min(BLOCK, count - first)
-        for node in range(len(matrix)):
-            side, share = sides[node, first:], shares[node, first:]
-            for field in range(fields):
-                own[:] = 0.0
-                for q in range(points):
-                    factor, source = matrix[node, q], values[field, q, first:]
-                    for c in range(size):
-                        own[c] += factor * source[c]
-                total = out[field]
-                for c in range(size):
-                    total[side[c]] += share[c] * own[c]
+        for field in range(fields):
+            for node in range(len(matrix)):
+                for c in range(0, size, WIDTH):
+                    total = zeros(own)
+                    for q in range(points):
+                        total += spread(matrix, node * points + q) * load_up_to(
+                            values, (field * points + q) * count + first + c, size - c
+                        )
+                    store(own, c, total * load_up_to(shares, node * count + first + c, size - c))
+                for c in range(np.uint64(size)):
+                    out[field, np.uint64(sides[node, np.uint64(first) + c])] += own[c]
 
 
 @compiled
