@@ -22,7 +22,7 @@ def compiler(*callees: Path, **options: Any) -> Callable[[Function], Function]:
         kernel: Any = njit(cache=True, nogil=True, error_model="numpy", **options)(function)
         # Numba itself would watch only the file of the caller.
         folders = sorted({Path(inspect.getfile(function)).parent, *callees})
-        kernel._cache._cache_file._source_stamp = [_stamp(folder) for folder in folders]
+        kernel._cache._cache_file._source_stamp = [_stamp(folder) for folder in folders] + [_stamp(PACKAGE, "simd.py")]
         kernel._cache.load_overload = partial(_load, kernel._cache)
         return kernel
 
@@ -48,8 +48,8 @@ def _announce() -> None:
 
 
 @cache
-def _stamp(folder: Path) -> list[tuple[float, int]]:
-    return [(status.st_mtime, status.st_size) for status in map(Path.stat, sorted(folder.glob("*.py")))]
+def _stamp(folder: Path, pattern: str = "*.py") -> list[tuple[float, int]]:
+    return [(status.st_mtime, status.st_size) for status in map(Path.stat, sorted(folder.glob(pattern)))]
 
 
 # All of fast-math but its promise of finite values: a diverged iterate must still give NaN.

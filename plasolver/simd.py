@@ -133,6 +133,19 @@ def spread(typing: Any, array: Any, index: Any) -> Any:
 
 
 @_instruction
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Ask for an entry to be brought into the cache, without waiting for it. It may lie past the array's end."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        entry = builder.bitcast(_entry(context, builder, array, *arguments), cgutils.voidptr_t)
+        given = [entry, *map(cgutils.int32_t, (0, 2, 1))]  # to read, into level 2, as data
+        declared = ir.FunctionType(ir.VoidType(), [value.type for value in given])
+        builder.call(cgutils.get_or_insert_function(builder.module, declared, "llvm.prefetch.p0"), given)
+
+    return types.none(array, types.intp), emit
+
+
+@_instruction
 def zeros(typing: Any, like: Any) -> Any:
     """In the precision of the array `like`."""
     return PackType(like.dtype)(like), lambda context, _, signature, __: context.get_value_type(signature.return_type)(

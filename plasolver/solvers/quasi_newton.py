@@ -16,13 +16,13 @@ from plasolver.solvers.newton import Newton
 from plasolver.solvers.system import Iterate, Load, System
 from plasolver.solvers.vectors import add_multiple, dot
 
-MEMORY = 12
+MEMORY = 6
 # Plastic flow makes the body softer than its elastic stiffness, so elastic corrections are scaled up.
 OVERRELAXATION = 1.35
 MAX_FACTORISATIONS = 40
 # The rate of convergence is judged over this many iterations.
 WINDOW = 3
-TANGENT_COST = 18
+TANGENT_COST = 13
 
 
 class QuasiNewton:

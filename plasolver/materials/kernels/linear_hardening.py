@@ -6,7 +6,7 @@ from plasolver.compiling import compiled
 from plasolver.materials.hardening import Linear
 from plasolver.materials.j2 import J2
 from plasolver.materials.law import MaterialField
-from plasolver.simd import WIDTH, load_up_to, positive_part, root, spread, store_up_to, zeros
+from plasolver.simd import WIDTH, load_up_to, positive_part, prefetch, root, spread, store_up_to, zeros
 
 
 def has_linear_hardening(material: MaterialField) -> bool:
@@ -25,6 +25,7 @@ def linear_update(
     bulk, shear, initial, isotropic, kinematic = moduli[:5]
     new, new_peeq, old_peeq, is_kept = after[0], after[1], before[1], stress.size > 0
     for q in range(points):
+        ahead = cells if q + 1 < points else count - q * cells
         for c in range(0, count, WIDTH):
             own, at, left = q * count + c, q * cells + first + c, count - c
             if is_uniform:
@@ -44,6 +45,8 @@ def linear_update(
                 strain = load_up_to(tensor, k * points * count + own, left) - mean * (1.0 if k < 3 else 0.0)
                 relative = 2 * G * strain - (2 * G + 2 / 3 * C) * load_up_to(old, k * points * cells + at, left)
                 square += relative * relative
+                prefetch(old, k * points * cells + at + ahead)
+            prefetch(old_peeq, at + ahead)
             trial, peeq = root(1.5 * square + 1e-30), load_up_to(old_peeq, at, left)
             flow = 1.5 * positive_part(trial - yield_stress - H * peeq) / ((3 * G + C + H) * trial)
             for k in range(components):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from plasolver.compiling import compiled
-from plasolver.simd import WIDTH, load, load_up_to, store, store_up_to, zeros
+from plasolver.simd import WIDTH, load, load_up_to, prefetch, store, store_up_to, zeros
 from plasolver.tensors import ROOT_HALF
 
 # Blocks of cells stay in cache from the gather to the scatter, and the inner loops over them vectorise.
@@ -32,12 +32,16 @@ def strain_of(cells: np.ndarray, gradients: np.ndarray, displacement: np.ndarray
                 displacement[node, dim - 1],
             )
     for q in range(points):
+        # There are too many streams for the hardware to prefetch. This is the distance to the next point's gradients.
+        ahead = all_cells if q + 1 < points else BLOCK - q * all_cells
         for c in range(0, count, WIDTH):
             xx = yy = zz = xy = yz = xz = zeros(u)
             left = count - c
             for a in range(cell_nodes):
                 at, own = a * dim * along + q * all_cells + first + c, 3 * a * BLOCK + c
                 dx, dy = load_up_to(gradients, at, left), load_up_to(gradients, at + along, left)
+                for j in range(dim):
+                    prefetch(gradients, at + j * along + ahead)
                 ux, uy = load(u, own), load(u, own + BLOCK)
                 xx, yy, xy = xx + ux * dx, yy + uy * dy, xy + ux * dy + uy * dx
                 if dim == 3:

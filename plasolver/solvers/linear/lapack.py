@@ -45,18 +45,5 @@ def _routine(library: str, name: str) -> Callable[..., None]:
     return intrinsic(lambda _, arguments: (types.none(arguments), emit))
 
 
-def _prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Ask for an entry to be brought into the cache, without waiting for it."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        entry = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, arguments[1:])
-        given = [builder.bitcast(entry, cgutils.voidptr_t), *map(cgutils.int32_t, (0, 2, 1))]  # to read, level 2, data
-        declared = ir.FunctionType(ir.VoidType(), [value.type for value in given])
-        builder.call(cgutils.get_or_insert_function(builder.module, declared, "llvm.prefetch.p0"), given)
-
-    return types.none(array, types.intp), emit
-
-
-prefetch: Callable[..., None] = intrinsic(_prefetch)
 potrf, trtri = (_routine("lapack", name) for name in ("potrf", "trtri"))
 gemm, trmm, syrk = (_routine("blas", name) for name in ("gemm", "trmm", "syrk"))

@@ -6,8 +6,7 @@ Memory bandwidth limits the speed. A vector instruction may read past a column's
 import numpy as np
 
 from plasolver.compiling import compiled
-from plasolver.simd import WIDTH, load, spread, store, total, zeros
-from plasolver.solvers.linear.lapack import prefetch
+from plasolver.simd import WIDTH, load, prefetch, spread, store, total, zeros
 
 
 @compiled
