@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import torch
@@ -127,7 +128,7 @@ def material_field(
         raise InputError(f"material: none is given for {mesh.name_cells(owner < 0)}. {remedy}")
     E, nu, yield_stress, H, C = (torch.from_numpy(values.pop(name)) for name in PARAMETERS)
     pairs = [torch.from_numpy(own) for own in values.values()]
-    backstress = {name: torch.stack(pairs[at::2]) for at, name in enumerate(BACKSTRESS) if pairs}
+    backstress: Any = {name: torch.stack(pairs[at::2]) for at, name in enumerate(BACKSTRESS) if pairs}
     owners = torch.from_numpy(owner)
     curves = join_choices([([material.hardening for material in materials], owners)])
     bulk, shear, yield_stress = E / (3 - 6 * nu), E / (2 + 2 * nu), torch.minimum(yield_stress, NEVER_YIELDS * E)
