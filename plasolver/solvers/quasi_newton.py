@@ -22,7 +22,7 @@ OVERRELAXATION = 1.35
 MAX_FACTORISATIONS = 40
 # The rate of convergence is judged over this many iterations.
 WINDOW = 3
-TANGENT_COST = 13
+TANGENT_COST = 16
 
 
 class QuasiNewton:
