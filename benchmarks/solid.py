@@ -1,5 +1,6 @@
 """The solver against CalculiX on one deck: a block with a hole, at 10,000 nodes in 3D."""
 
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -16,7 +17,8 @@ from plasolver.mechanics.solution import Solution
 def solve_deck(deck: str) -> Solution:
     with TemporaryDirectory() as folder:
         Path(folder, "job.inp").write_text(deck)
-        return solve(plasolver.read_problem(Path(folder, "job.inp")))
+        # CalculiX integrates C3D8 fully.
+        return solve(replace(plasolver.read_problem(Path(folder, "job.inp")), element="standard"))
 
 
 def run() -> None:

@@ -52,7 +52,9 @@ def _problem_of(deck: Deck) -> Problem:
     sections, element = sections_of(deck, analysis, temperatures), element_of(deck)
     deck.refusals.check()
     steps = steps_of(deck)
-    columns = Columns(deck, replace(deck.mesh, cell_sets=sections.cell_sets), steps)
+    if sections.node_fields:
+        steps = [replace(step, times=step.times[-1:]) for step in steps]
+    columns = Columns(deck, replace(deck.mesh, cell_sets=sections.cell_sets, node_fields=sections.node_fields), steps)
     freedoms = Freedoms(deck, columns)
     constraints = constraints_of(freedoms)
     held, loaded = support_entries(freedoms, steps), load_entries(freedoms, steps, sections, analysis)

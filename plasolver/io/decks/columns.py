@@ -25,7 +25,7 @@ class Columns:
         self._deck, self._mesh, self._steps, self._facet_sets = deck, mesh, steps, dict(mesh.facet_sets)
         self._fading: dict[tuple[int, bool], str] = {}
         self.reference_points: dict[str, tuple[float, ...]] = {}
-        self._node_sets, self._fields = dict(mesh.node_sets), dict[str, np.ndarray]()
+        self._node_sets, self._fields = dict(mesh.node_sets), dict(mesh.node_fields)
         self.history = {"time": np.concatenate([step.start + step.times for step in steps])}
 
     def mesh(self) -> Mesh:

@@ -1,17 +1,21 @@
 """`*Material` and the property cards below it."""
 
 import math
+from collections.abc import Callable
 from itertools import dropwhile, takewhile
 from typing import Any
+
+import numpy as np
 
 from plasolver.errors import InputError
 from plasolver.io.decks.deck import Deck
 from plasolver.io.decks.fields import table
 from plasolver.io.decks.plasticity import plasticity_of
-from plasolver.io.decks.tables import Bounds, constants
+from plasolver.io.decks.tables import Bounds, VariesError, constants
+from plasolver.io.decks.temperatures import Temperatures
+from plasolver.io.decks.thermoelasticity import elastic_fields, expansion_fields
 from plasolver.io.decks.vocabulary import IDLE_PROPERTIES, PROPERTIES
 from plasolver.io.meshes.abaqus.keywords import Card
-from plasolver.mechanics.material import Material
 
 
 def check_properties_have_owners(deck: Deck) -> None:
@@ -21,32 +25,38 @@ def check_properties_have_owners(deck: Deck) -> None:
             deck.refusals.add("this belongs to no material. Move it up to the other cards of its *Material.", card)
 
 
-def material_of(deck: Deck, heading: Card, bounds: Bounds) -> tuple[Material, float]:
-    """The material under the card `heading`, and its density, which is NaN if none is given.
+def material_of(deck: Deck, heading: Card, temperatures: Temperatures, nodes: np.ndarray) -> dict[str, Any]:
+    """The arguments of the `Material` under the card `heading`, which has these nodes, and its `density` if it has one.
 
-    `bounds` are those of its temperature. If a card is refused, the material is not to be used.
+    A value that varies with temperature is a node field. If a card is refused, the result is not to be used.
     """
-    cards = _properties(deck, heading)
+    cards, bounds, keywords = _properties(deck, heading), temperatures.bounds(nodes), {c.keyword for c in deck.cards}
     stated: dict[str, Any] = {"E": math.nan, "nu": math.nan} | (
         {} if "plastic" in cards else {"yield_stress": math.inf}
     )
-    is_heated = any(card.keyword == "temperature" for card in deck.cards)
-    readers = {
+    readers: dict[str, Callable[[Card], dict[str, Any]]] = {
         "elastic": lambda card: _elastic(card, bounds),
         "plastic": lambda card: plasticity_of(deck, card, cards.get("cyclichardening"), bounds),
-        "density": lambda card: {"density": constants(card, 1, bounds, "the mass per volume")[0]},
-        "expansion": lambda card: {"expansion": constants(card, 1, bounds, "the coefficient")[0]} if is_heated else {},
     }
+    if "dload" in keywords:
+        readers["density"] = lambda card: {"density": constants(card, 1, bounds, "the mass per volume")[0]}
+    if "temperature" in keywords:
+        readers["expansion"] = lambda card: {"expansion": constants(card, 1, bounds, "the coefficient")[0]}
     for keyword, card in cards.items():
         if keyword in readers and card not in deck.refusals:
             with deck.refusals.at(card):
-                stated |= readers[keyword](card)
+                try:
+                    stated |= readers[keyword](card)
+                except VariesError:
+                    if keyword not in ("elastic", "expansion") or (final := temperatures.final()) is None:
+                        raise
+                    is_elastic, initial = keyword == "elastic", temperatures.initial
+                    stated |= elastic_fields(card, final) if is_elastic else expansion_fields(card, initial, final)
     if "cyclichardening" in cards and "plastic" not in cards:
         deck.refusals.add("this needs a `*Plastic, hardening=COMBINED`. Add one.", cards["cyclichardening"])
     if "elastic" not in cards and not any(card in deck.refusals for card in cards.values()):
         deck.refusals.add("the material has no *Elastic. Add it, with Young's modulus and Poisson's ratio.", heading)
-    density = stated.pop("density", math.nan)
-    return Material(**stated), density
+    return stated
 
 
 def _properties(deck: Deck, heading: Card) -> dict[str, Card]:

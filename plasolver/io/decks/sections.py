@@ -1,6 +1,6 @@
 """`*Solid Section`: which cells have which material, and how thick a plane body is."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -18,25 +18,33 @@ from plasolver.mechanics.material import Material
 
 @dataclass(frozen=True, eq=False)
 class Sections:
-    """Each material has its cells in `cell_sets`, under its own name. `density` is NaN where it has none."""
+    """Each material has its cells in `cell_sets`, under its own name. `density` is NaN where it has none.
+
+    `node_fields` has the values that vary with temperature. They hold only at the end of the step.
+    """
 
     materials: list[Material]
     cell_sets: dict[str, Int[np.ndarray, " _"]]
     density: Float[np.ndarray, " cell"]
     thickness: float
+    node_fields: dict[str, Float[np.ndarray, " node"]]
 
 
 def sections_of(deck: Deck, analysis: str | None, temperatures: Temperatures) -> Sections:
     check_properties_have_owners(deck)
     headings, owner = _assignment(deck)
     materials, cell_sets, density = [], dict(deck.mesh.cell_sets), np.zeros(len(owner))
+    fields: dict[str, np.ndarray] = {}
     for index in distinct(owner):
-        bounds = temperatures.bounds(distinct(deck.mesh.cells[owner == index]))
-        material, density[owner == index] = material_of(deck, headings[index], bounds)
-        name = add_set(cell_sets, headings[index].parameters["name"], np.flatnonzero(owner == index), deck.mesh)
-        materials.append(replace(material, where=name))
+        cells = np.flatnonzero(owner == index)
+        stated = material_of(deck, headings[index], temperatures, distinct(deck.mesh.cells[cells]))
+        name = add_set(cell_sets, headings[index].parameters["name"], cells, deck.mesh)
+        density[cells] = stated.pop("density", np.nan)
+        for key in [key for key, value in stated.items() if isinstance(value, np.ndarray)]:
+            fields[f"{name} {key}"], stated[key] = stated[key], f"{name} {key}"
+        materials.append(Material(**stated, where=name))
     is_plane = analysis in ("plane_strain", "plane_stress") and len(headings) > 0
-    return Sections(materials, cell_sets, density, _common_thickness(deck) if is_plane else 1.0)
+    return Sections(materials, cell_sets, density, _common_thickness(deck) if is_plane else 1.0, fields)
 
 
 def _assignment(deck: Deck) -> tuple[list[Card], np.ndarray]:

@@ -1,4 +1,4 @@
-"""Material data that may be given at several temperatures. They must be constant over those that occur."""
+"""Material data that may be given at several temperatures."""
 
 from collections.abc import Sequence
 
@@ -10,6 +10,10 @@ from plasolver.io.decks.fields import table
 from plasolver.io.meshes.abaqus.keywords import Card
 
 Bounds = tuple[float, float]
+
+
+class VariesError(InputError):
+    """The values change over the temperatures that occur."""
 
 
 def constants(card: Card, count: int, bounds: Bounds, expected: str) -> list[float]:
@@ -35,14 +39,19 @@ def curve(card: Card, bounds: Bounds) -> tuple[Float[np.ndarray, " point"], Floa
     return strains, within([own[0, 2] for own in curves], stresses, bounds)
 
 
-def within(temperatures: Sequence[float] | np.ndarray, rows: np.ndarray, bounds: Bounds) -> np.ndarray:
-    """The row that holds at all temperatures within `bounds`. Rows are joined by straight lines."""
+def at_temperatures(temperatures: Sequence[float] | np.ndarray, rows: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Rows are joined by straight lines, and are constant outside the table."""
     if (np.diff(temperatures) <= 0).any():
         raise InputError("the temperature, which is the last value of a line, must rise down the table.")
-    values = np.array([np.interp(np.clip(temperatures, *bounds), temperatures, own) for own in rows.T]).T
+    return np.array([np.interp(wanted, temperatures, own) for own in rows.T]).T
+
+
+def within(temperatures: Sequence[float] | np.ndarray, rows: np.ndarray, bounds: Bounds) -> np.ndarray:
+    """The row that holds at all temperatures within `bounds`. Raises `VariesError` if there is none."""
+    values = at_temperatures(temperatures, rows, np.clip(temperatures, *bounds))
     if not np.allclose(values, values[0], rtol=1e-9, atol=0):
-        raise InputError(
-            "values that vary with temperature are not supported, unless the temperature is uniform and constant. "
-            "Keep those of one temperature."
+        raise VariesError(
+            "values that vary with the temperatures of the deck are supported only for *Elastic and *Expansion, in "
+            "a deck of one step with no *Plastic and no amplitude. Keep those of one temperature."
         )
     return values[0]

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from jaxtyping import Float
 
 from plasolver.io.decks.columns import Columns
 from plasolver.io.decks.deck import Deck
@@ -36,6 +37,16 @@ class Temperatures:
             if len(own) and "amplitude" in entry.card.parameters:
                 return -math.inf, math.inf
         return float(np.concatenate(values).min()), float(np.concatenate(values).max())
+
+    def final(self) -> Float[np.ndarray, " node"] | None:
+        """The temperatures at the end, if nothing before the end has a part in the answer."""
+        keywords = [card.keyword for card in self.deck.cards]
+        if keywords.count("step") > 1 or "plastic" in keywords or "amplitude" in keywords:
+            return None
+        values = self.initial.copy()
+        for entry in self._later:
+            values[entry.slots] = entry.values
+        return values
 
     def rise(self, steps: Sequence[DeckStep], columns: Columns) -> list[Value] | None:
         """Values whose sum is the rise in temperature since the start."""

@@ -90,6 +90,14 @@ def test_a_constant_temperature_only_chooses_the_data(run):
     assert solution.stress[-1, 0, 0] == pytest.approx(uniaxial(0.01))
 
 
+def test_elastic_data_may_vary_with_the_temperature_of_one_step(run):
+    """At 107, E is 500. The thermal strain is 2e-4 (107 - 7), less the 1e-4 (20 - 7) of the start."""
+    deck = WARM.replace("1000., 0.", "1000., 0., 7.\n200., 0., 167.").replace("1e-4", "1e-4, 20.\n2e-4, 107.")
+    deck = re.sub(r"\*Amplitude.*\n.*\n", "", deck).replace("LEFT, ENCASTRE", "LEFT, 1\n1, 2, 3\n4, 3")
+    solution = run(deck + steps("*Temperature\nALL, 107.\n*Boundary\nRIGHT, 1"))
+    assert solution.stress[:, 0, 0] == pytest.approx([-500 * (0.02 - 0.0013)])
+
+
 def test_exponents_may_lack_their_letter(run):
     deck = STEEL.replace("200000.", "2.+5").replace("2, 1, 0\n", "2, 10.-1, 0., ,0.\n")
     assert run(deck + steps(PULL.replace("0.01", "1.D-2"))).stress[-1, 0, 0] == pytest.approx(uniaxial(0.01))
