@@ -64,7 +64,7 @@ def _problem_of(deck: Deck) -> Problem:
     constraints += [(card, own) for card, own in stated if isinstance(own, Equation)]
     loads = list(loads_of(freedoms, steps, loaded, sections.thickness, analysis, element))
     is_expanding = any(material.expansion for material in sections.materials)
-    temperature = temperatures.rise(steps, columns) if is_expanding else None
+    temperature = temperatures.rise(steps, columns, element) if is_expanding else None
     with _by_line({"boundary": [card for card, _ in supports], "constraints": [card for card, _ in constraints]}):
         problem = Problem(
             columns.mesh(),

@@ -14,10 +14,10 @@ LARGEST = 1e50
 
 
 def number(field: str) -> float:
-    """An empty field is zero. As in Fortran, 2.+5 is 2e5."""
+    """An empty field is zero. As in Fortran, 2.+5 is 2e5. A point after an exponent is passed over."""
     value = value_of(field, ".") if field else 0.0
     if value is None:
-        value = value_of(re.sub(BARE_EXPONENT, r"\1e", field), ".")
+        value = value_of(re.sub(BARE_EXPONENT, r"\1e", field.removesuffix(".") if "e" in field.lower() else field), ".")
     if value is None:
         raise InputError(f"{excerpt(field)} is not a number. Write it as in 2.5 or 2.5e-3, with commas between values.")
     if abs(value) > LARGEST:

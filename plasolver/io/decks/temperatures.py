@@ -15,6 +15,11 @@ from plasolver.io.decks.steps import DeckStep
 from plasolver.io.decks.timeline import Entry, entries_of, load_curves_of
 from plasolver.io.meshes.abaqus.keywords import Card
 from plasolver.mechanics.conditions import Value
+from plasolver.mechanics.elements import ELEMENTS
+from plasolver.mechanics.mesh import Mesh
+
+# As a fraction of the range of the temperatures.
+CURVED = 0.02
 
 
 class Temperatures:
@@ -48,7 +53,7 @@ class Temperatures:
             values[entry.slots] = entry.values
         return values
 
-    def rise(self, steps: Sequence[DeckStep], columns: Columns) -> list[Value] | None:
+    def rise(self, steps: Sequence[DeckStep], columns: Columns, element: str) -> list[Value] | None:
         """Values whose sum is the rise in temperature since the start."""
         if not self._later:
             return None
@@ -58,11 +63,30 @@ class Temperatures:
             places = {card.place for card in step.cards}
             own = [entry for entry in self._later if entry.card.place in places]
             entries.append([start, *own] if step.renewal("temperature") else own)
-        curves = load_curves_of(self.deck, "temperature", steps, entries, [start])
+        curves = list(load_curves_of(self.deck, "temperature", steps, entries, [start]))
+        if element != "reduced" and any(_is_curved(self.deck.mesh, own.slots, own.factors) for own in curves):
+            self.deck.warn(
+                self._later[0].card,
+                "the temperature is far from linear within some quadratic cells. Abaqus and CalculiX smooth it there, "
+                "so their answers differ. Refine the mesh, or use elements with the suffix R.",
+            )
         values = [columns.field(columns.column(curve), curve.slots, curve.factors) for curve in curves]
         if self.initial.any():
             values.append(columns.field(columns.constant("initial temperature", -1.0), nodes, self.initial))
         return values or None
+
+
+def _is_curved(mesh: Mesh, nodes: np.ndarray, values: np.ndarray) -> bool:
+    """Whether a mid-side value of some quad8 or hex20 cell is far from the mean of the two ends of its edge."""
+    field = np.zeros(len(mesh.points))
+    field[nodes] = values
+    for element, _, cells in mesh.blocks():
+        if element.reduced_rule:
+            corners = 2**mesh.dim
+            linear = field[cells[:, :corners]] @ ELEMENTS[mesh.dim, corners].values(element.nodes).T
+            if np.abs(field[cells] - linear).max() > CURVED * np.ptp(field) + 1e-9 * np.abs(field).max():
+                return True
+    return False
 
 
 def _read_line(deck: Deck, card: Card, fields: list[str]) -> Iterator[Entry]:

@@ -98,6 +98,14 @@ def test_elastic_data_may_vary_with_the_temperature_of_one_step(run):
     assert solution.stress[:, 0, 0] == pytest.approx([-500 * (0.02 - 0.0013)])
 
 
+def test_a_temperature_that_is_jagged_within_a_quadratic_cell_gets_a_warning(read):
+    deck = SQUARE.replace("*Element", "5, .5, 0\n6, 1, .5\n7, .5, 1\n8, 0, .5\n*Element").replace("CPE4", "CPE8")
+    deck = deck.replace("1, 2, 3, 4\n", "1, 2, 3, 4, 5, 6, 7, 8\n").replace("*Density", "*Expansion\n1e-5\n*Density")
+    read(deck + steps("*Temperature\nRIGHT, 2.\n6, 2.\n5, 1.\n7, 1."))
+    with pytest.warns(InputWarning, match="far from linear"):
+        read(deck + steps("*Temperature\nRIGHT, 2."))
+
+
 def test_exponents_may_lack_their_letter(run):
     deck = STEEL.replace("200000.", "2.+5").replace("2, 1, 0\n", "2, 10.-1, 0., ,0.\n")
     assert run(deck + steps(PULL.replace("0.01", "1.D-2"))).stress[-1, 0, 0] == pytest.approx(uniaxial(0.01))
