@@ -62,7 +62,7 @@ def _problem_of(deck: Deck) -> Problem:
     stated = supports_of(freedoms, steps, held)
     supports = [(card, own) for card, own in stated if isinstance(own, Displacement)]
     constraints += [(card, own) for card, own in stated if isinstance(own, Equation)]
-    loads = list(loads_of(freedoms, steps, loaded, sections.thickness, analysis, element))
+    loads = list(loads_of(freedoms, steps, loaded, sections.thickness, element))
     is_expanding = any(material.expansion for material in sections.materials)
     temperature = temperatures.rise(steps, columns, element) if is_expanding else None
     with _by_line({"boundary": [card for card, _ in supports], "constraints": [card for card, _ in constraints]}):

@@ -6,6 +6,7 @@ import numpy as np
 
 from plasolver.errors import InputError, located
 from plasolver.io.decks.axes import LocalAxes
+from plasolver.io.decks.distributing import mean_motion
 from plasolver.io.decks.fields import directions, number, padded
 from plasolver.io.decks.freedoms import COMPONENTS, FREEDOMS, Freedoms
 from plasolver.io.meshes.abaqus.keywords import Card
@@ -13,7 +14,6 @@ from plasolver.io.meshes.raw import distinct
 from plasolver.io.text import excerpt
 from plasolver.mechanics.constraints import Constraint, Coupling, Equation
 from plasolver.mechanics.selection import select_nodes
-from plasolver.mechanics.unknowns import motion_components
 
 
 def reference_point(freedoms: Freedoms, node: int, word: str = "") -> tuple[str, list[Equation]]:
@@ -56,18 +56,15 @@ def coupling_of(freedoms: Freedoms, card: Card, below: Card | None) -> Iterator[
     with located(below):
         ranges = [directions(*padded(fields, 1, 2, "a first and a last direction")) for _, fields in below.rows()]
     chosen, word = sorted({own for some in ranges for own in some} or range(FREEDOMS)), card.required("surface")
-    where = freedoms.columns.surface(word)
     if below.keyword == "kinematic":
+        where = freedoms.columns.surface(word)
         yield from _following(freedoms, card, select_nodes(freedoms.columns.mesh(), where), chosen)
         return
     reference = deck.node(card.required("refnode"))
-    point, links = reference_point(freedoms, reference, card.required("refnode"))
+    yield from reference_point(freedoms, reference, card.required("refnode"))[1]
     if "orientation" in card.parameters:
         chosen = _oriented(freedoms, card, reference, chosen)
-    # The translations are always coupled.
-    components = [own for own in motion_components(freedoms.dim) if own[0] == "u" or COMPONENTS.index(own) in chosen]
-    yield from links
-    yield Coupling(where, point, rigid=False, components=components)
+    yield from mean_motion(freedoms, word, reference, chosen)
 
 
 def _oriented(freedoms: Freedoms, card: Card, reference: int, chosen: list[int]) -> list[int]:

@@ -2,6 +2,9 @@
 
 import re
 
+import numpy as np
+from jaxtyping import Float
+
 from plasolver.errors import InputError
 from plasolver.io.decks.deck import Deck
 from plasolver.io.meshes.abaqus.keywords import Card
@@ -32,6 +35,12 @@ def analysis_of(deck: Deck) -> str | None:
             cause = f"{first} and {_type(card)[:3]} elements cannot be mixed, since a problem has one analysis."
             deck.refusals.add(f"{cause} Use one family.", card)
     return ANALYSES.get(first)
+
+
+def breadth_of(deck: Deck, thickness: float) -> Float[np.ndarray, " node"]:
+    """The size out of the plane at each node: the circumference, or else `thickness`."""
+    radii = deck.mesh.points[:, 0]
+    return 2 * np.pi * radii if _type(deck.solid_cards[0]).startswith("CAX") else np.full(len(radii), thickness)
 
 
 def element_of(deck: Deck) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.linalg import qr
 
 from plasolver.errors import InputError, located
 from plasolver.io.decks.axes import TINY
@@ -113,14 +114,16 @@ def _mean_rotation(freedoms: Freedoms, listed: Sequence[int]) -> Equation:
 
 
 def _aligned(freedoms: Freedoms, nodes: Sequence[int], count: int) -> Iterator[Equation]:
-    """The nodes stay on the line or plane through the first `count`, and may slide along it."""
+    """The nodes stay on the line or plane that `count` of them define, and may slide along it."""
     points, dim = freedoms.deck.points, freedoms.dim
     if count > dim or len(nodes) <= count:
         raise InputError("a straight line needs three nodes or more, and a plane needs four, in a 3D model.")
     arms = (points[nodes] - points[nodes[0]])[:, :dim]
+    order = [0, *(1 + qr(arms[1:].T, mode="r", pivoting=True)[1])]
+    nodes, arms = [nodes[place] for place in order], arms[order]
     _, sizes, axes = np.linalg.svd(arms[1:count])
     if sizes[-1] <= TINY * np.abs(arms).max():
-        raise InputError(f"the first {count} nodes define no {'plane' if count == 3 else 'line'}. List others first.")
+        raise InputError(f"the nodes define no {'plane' if count == 3 else 'line'}. List others too.")
     if np.abs(arms @ axes[count - 1 :].T).max() > 1e-3 * np.abs(arms).max():
         raise InputError(f"the nodes do not lie on one {'plane' if count == 3 else 'line'}. Correct the list.")
     for node, shares in zip(nodes[count:], arms[count:] @ np.linalg.pinv(arms[1:count]), strict=True):

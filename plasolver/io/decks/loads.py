@@ -8,6 +8,7 @@ import numpy as np
 
 from plasolver.errors import InputError
 from plasolver.io.decks.deck import Deck
+from plasolver.io.decks.elements import breadth_of
 from plasolver.io.decks.fields import number, padded
 from plasolver.io.decks.freedoms import FREEDOMS, Freedoms
 from plasolver.io.decks.nodal_forces import BODY, CELL_SLOTS, GRAVITY, SPIN, distributed_forces
@@ -37,12 +38,11 @@ def loads_of(
     steps: Sequence[DeckStep],
     entries: Mapping[str, Sequence[list[Entry]]],
     thickness: float,
-    analysis: str | None,
     element: str,
 ) -> Iterator[Force | Moment]:
     """A force for each group of loads that vary together."""
     deck, mesh = freedoms.deck, freedoms.deck.mesh
-    breadth = 2 * np.pi * mesh.points[:, 0] if analysis == "axisymmetric" else np.full(len(mesh.points), thickness)
+    breadth = breadth_of(deck, thickness)
     warn_of_overlaps(deck, steps, entries["cload"])
     warn_of_overlaps(deck, steps, [a + b for a, b in zip(entries["dload"], entries["dsload"], strict=True)])
     for keyword, own in entries.items():

@@ -122,3 +122,17 @@ def test_a_reference_point_goes_by_the_name_of_its_set(read):
 def test_a_load_that_no_constraint_carries_is_refused(read):
     with pytest.raises(InputError, match="nothing carries the load on uy"):
         read(cube(f"{COUPLING}\n*Kinematic\n1", "*Cload\n9, 2, 1."))
+
+
+def test_constraints_in_an_assembly_name_the_sets_of_its_instances(run):
+    """Two cubes in a row, tied, and pulled through a reference node whose local z is the global x."""
+    part, rest = CUBE.replace("*Solid", "*Surface, name=START\nBODY, S6\n*Solid").split("*Material")
+    assembly = (
+        "*Instance, name=A, part=P\n*End Instance\n*Instance, name=B, part=P\n1., 0., 0.\n*End Instance\n"
+        "*Node\n1, 3., 0.5, 0.5\n*Nset, nset=RP, internal\n1,\n*Transform, nset=RP\n0., 1., 0., 0., 0., 1.\n"
+        "*Tie, name=t, adjust=yes\nB.START, A.END\n*Coupling, constraint name=c, ref node=RP, surface=B.END\n"
+        "*Distributing, weighting method=UNIFORM\n"
+    )
+    deck = f"*Part, name=P\n{part}*End Part\n*Assembly\n{assembly}*End Assembly\n*Material{rest}"
+    solution = run(deck.replace("LEFT, ENC", "A.LEFT, ENC") + steps("*Boundary\nRP, 3, 3, 0.02", static=""))
+    assert solution.stress[-1, :, 0] == pytest.approx(10)
