@@ -9,19 +9,27 @@ from typing import Any
 
 import torch
 
+# Starting a thread costs as much as a pass over this many numbers.
+ENTRIES_PER_THREAD = 60_000
 _Task = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
 
-def run_in_parallel(function: Callable[..., None], calls: Sequence[tuple[Any, ...]]) -> None:
+def shares(count: int, entries: int = 1) -> list[slice]:
+    """A range of `count` items for each thread that has enough to do. An item has so many `entries`."""
+    threads = max(min(torch.get_num_threads(), count, count * entries // ENTRIES_PER_THREAD), 1)
+    return [slice(count * thread // threads, count * (thread + 1) // threads) for thread in range(threads)]
+
+
+def run_in_parallel(function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
     """Use torch's OpenMP threads if possible. They busy-wait when idle, and would slow down any other threads."""
     if len(calls) == 1:
-        return function(*calls[0])
-    waiting, errors = iter(calls), []
+        return [function(*calls[0])]
+    waiting, errors, results = enumerate(calls), [], [None] * len(calls)
 
     def work(_: object = None) -> None:
         try:
-            for call in waiting:
-                function(*call)
+            for place, call in waiting:
+                results[place] = function(*call)
         except BaseException as error:  # an exception cannot propagate through C
             errors.append(error)
 
@@ -32,6 +40,7 @@ def run_in_parallel(function: Callable[..., None], calls: Sequence[tuple[Any, ..
     work()  # nothing is left, unless an interrupt struck between C and the `try`
     if errors:
         raise errors[0]
+    return results
 
 
 @cache

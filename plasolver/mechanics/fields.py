@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from itertools import islice
+from itertools import islice, starmap
 
 import numpy as np
 import torch
@@ -16,6 +16,7 @@ from plasolver.mechanics.material import material_laws
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.recovery import Recovered, Recovery
 from plasolver.tensors import Nodal, plain_components
+from plasolver.threads import run_in_parallel, shares
 
 Row = dict[str, np.ndarray]
 # The fields that every solution holds, and their kinds. Results are stored under these names.
@@ -97,11 +98,15 @@ class StepFields:
         }
 
     def _cell_means(self, at_points: dict[str, Tensor]) -> Row:
-        weights, means = self.body.basis.weights.numpy(), {}
-        for name, own in at_points.items():
-            mean = cell_means(np.ascontiguousarray(own.numpy(), float).reshape(-1, *weights.shape), weights)
-            means[name] = mean[:, 0] if own.ndim == 2 else mean
-        return means
+        weights = self.body.basis.weights.numpy()
+        calls = [
+            (np.ascontiguousarray(own.numpy(), float).reshape(-1, *weights.shape), weights)
+            for own in at_points.values()
+        ]
+        means = (
+            run_in_parallel(cell_means, calls) if len(shares(weights.size)) > 1 else list(starmap(cell_means, calls))
+        )
+        return {name: mean[:, 0] if mean.shape[1] == 1 else mean for name, mean in zip(at_points, means, strict=True)}
 
 
 def _mises(tensors: Tensor) -> Tensor:

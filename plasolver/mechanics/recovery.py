@@ -11,6 +11,7 @@ from jaxtyping import Float, Int
 from scipy.sparse import csr_array
 from torch import Tensor
 
+from plasolver import threads
 from plasolver.materials.kernels.j2 import has_kernel
 from plasolver.mechanics.basis import rule_of
 from plasolver.mechanics.body import Step
@@ -110,7 +111,10 @@ class Recovery:
         fields = np.ascontiguousarray(values.numpy().reshape(-1, *values.shape[-2:]), float)
         result = np.zeros((len(fields), len(self.node_of)))
         for matrix, shares in zip(self._matrices.values(), self._shares, strict=True):
-            add_at_sides(fields, matrix, self.sides, shares, result)
+            parts = threads.shares(len(fields), fields[0].size)
+            threads.run_in_parallel(
+                add_at_sides, [(fields[own], matrix, self.sides, shares, result[own]) for own in parts]
+            )
         return torch.from_numpy(result.reshape(*values.shape[:-2], -1))
 
     def cells_of(self, side: int) -> Int[np.ndarray, " some"]:

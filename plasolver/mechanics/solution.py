@@ -16,6 +16,7 @@ from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.recorder import Recorder
 from plasolver.mechanics.supports import supports_of
 from plasolver.mechanics.unknowns import motion_components
+from plasolver.threads import run_in_parallel, shares
 
 
 @dataclass(frozen=True)
@@ -225,7 +226,8 @@ class Collector:
 
     def append(self, number: int, row: Row) -> None:
         for name, array in self._arrays.items():
-            array[len(self.rows)] = row[name]
+            target, source = array[len(self.rows)], row[name]
+            run_in_parallel(np.copyto, [(target[own], source[own]) for own in shares(len(target), target[:1].size)])
         self.rows.append(number)
 
     def arrays(self) -> dict[str, np.ndarray]:

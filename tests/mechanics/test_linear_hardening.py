@@ -15,7 +15,7 @@ from tests.verification.meshes import grid
 @pytest.mark.parametrize("young", [1e3, "E"])
 @pytest.mark.parametrize("sides", [(2, 2), (20, 16), (4, 4, 4)])
 def test_force_state_and_tangent(sides, young, threads, monkeypatch):
-    monkeypatch.setattr(kernels, "POINTS_PER_THREAD", 10)
+    monkeypatch.setattr("plasolver.threads.ENTRIES_PER_THREAD", 10)
     monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
     mesh, random = grid(*map(np.arange, sides)), torch.Generator().manual_seed(0)
     mesh = replace(mesh, node_fields={"E": 1e3 + 50 * mesh.points.sum(1)})

@@ -22,9 +22,7 @@ from plasolver.mechanics.kernels.basis import (
     strain_of,
 )
 from plasolver.tensors import Nodal
-from plasolver.threads import run_in_parallel
-
-POINTS_PER_THREAD = 20_000
+from plasolver.threads import run_in_parallel, shares
 
 
 def fastest_evaluate(body: Body) -> Callable[[Nodal, State], Step]:
@@ -85,10 +83,9 @@ class CompiledBody:
     def _run(self, nodal: np.ndarray, state: State, before: tuple, after: tuple, stress: np.ndarray) -> np.ndarray:
         """Each thread takes a range of cells, and sums its own forces."""
         thermal = state[THERMAL_STRAIN].numpy() if THERMAL_STRAIN in state else np.empty((0, 0), nodal.dtype)
-        count, fields = before[1].shape[1], (nodal, thermal, before, after, stress)
-        threads = min(torch.get_num_threads(), 1 + before[1].size // POINTS_PER_THREAD)
-        forces, options = [np.zeros_like(nodal) for _ in range(threads)], (self.is_linear, self._is_uniform)
-        ranges = [(count * thread // threads, count * (thread + 1) // threads) for thread in range(threads)]
+        (points, count), fields = before[1].shape, (nodal, thermal, before, after, stress)
+        ranges = [(own.start, own.stop) for own in shares(count, points * len(before[0]))]
+        forces, options = [np.zeros_like(nodal) for _ in ranges], (self.is_linear, self._is_uniform)
         run_in_parallel(
             _evaluate, [(*self._constants, options, *fields, *own) for own in zip(forces, ranges, strict=True)]
         )
