@@ -10,7 +10,7 @@ import torch
 
 SOLVER = ("startup", "solver", "slow_peers", "factorisation", "solid", "chaboche", "growth", "results")
 DEFAULT = (*SOLVER, "modal", "reduced", "tradeoff", "network", "training", "operations", "ranks", "store")
-SLOW = ("cube", "drift", "alternatives", "million", "accuracy", "gates")
+SLOW = ("threads", "cube", "drift", "alternatives", "million", "accuracy", "gates")
 
 
 def main() -> None:
