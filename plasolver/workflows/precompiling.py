@@ -36,13 +36,14 @@ def compile_kernels() -> None:
     """Kernels that are in the cache already are only loaded."""
     compileall.compile_dir(PACKAGE, quiet=2)  # pip makes no bytecode for an editable install
     LOG.disabled = True  # the progress bar says what is happening
-    jobs: list[Callable[[], object]] = [partial(_solve, problem) for problem in sample_problems()]
+    jobs: list[Callable[[], object]] = [partial(_solve, problem) for problem in _sample_problems()]
     jobs += [partial(_solve, _bar(dim), method="operator", model=name) for name, dim in MODELS.items()]
     jobs += [
         partial(_solve, _bar(2), solver="newton"),
         partial(_solve, _bar(2), method="warm"),
         _reduce,
         _backpropagate,
+        _solve_on_threads,
     ]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
@@ -50,7 +51,7 @@ def compile_kernels() -> None:
             job()
 
 
-def sample_problems() -> Iterator[Problem]:
+def _sample_problems() -> Iterator[Problem]:
     plane, solid = _bar(2), _bar(3)
     yield plane
     yield solid
@@ -70,6 +71,16 @@ def _solve(problem: Problem, **options: str) -> None:
         getattr(solution, name)
 
 
+def _solve_on_threads() -> None:
+    """The solid is large enough for its factorisation to be shared out."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(2)
+    try:
+        _solve(replace(_bar(3, cells_along=15), history={"pull": [0.004]}))
+    finally:
+        torch.set_num_threads(threads)
+
+
 def _reduce() -> object:
     problem = _bar(2)
     return predict(reduce(problem, error=0.2), [problem])[0].stress
@@ -80,10 +91,12 @@ def _backpropagate() -> None:
     Transolver(2, 2, 1, 2, 1, 1)(cloud).sum().backward()
 
 
-def _bar(dim: int) -> Problem:
+def _bar(dim: int, cells_along: int = 4) -> Problem:
     """A square or a cube of side 4, clamped at one end and pulled past its yield strain."""
     corners = (QUAD4 if dim == 2 else HEX8).nodes > 0
-    nodes = np.array(list(product(range(4), repeat=dim)))[:, None] + corners
+    nodes = np.array(list(product(range(cells_along), repeat=dim)))[:, None] + corners
     points, cells = np.unique(nodes.reshape(-1, dim), axis=0, return_inverse=True)
     supports = [Displacement({"x": 0}, *[0] * dim), Displacement({"x": 4}, "pull")]  # type: ignore[arg-type]
-    return Problem(Mesh(points, cells.reshape(-1, len(corners))), STEEL, supports, {"pull": [0.01, 0.02, 0.0]})
+    return Problem(
+        Mesh(4 * points / cells_along, cells.reshape(-1, len(corners))), STEEL, supports, {"pull": [0.01, 0.02, 0.0]}
+    )
