@@ -1,5 +1,7 @@
 """Our Cholesky factorisation against CHOLMOD with METIS, on the elastic stiffness of two solids of 20,000 nodes.
 
+We factorise in float32 where that is accurate enough, and refine each solution. CHOLMOD works in float64.
+
 CHOLMOD is under the GPL, and no extra installs it. On Debian, with the OpenBLAS that makes the comparison fair:
 
     apt-get install libsuitesparse-dev libopenblas0-pthread && pip install "scikit-sparse<0.5"
@@ -51,18 +53,15 @@ def _rows(name: str, mesh: Mesh) -> Iterator[list[object]]:
     matrix = ours.assemble(body.tangent(rest.displacement, rest.state))
     lower = csc_matrix(matrix, dtype=float)
     theirs = analyze(lower, mode="supernodal", ordering_method="metis")
-    seconds = fastest(
-        {
-            "our analysis": lambda: Stiffness(*arguments),
-            "their analysis": lambda: analyze(lower, mode="supernodal", ordering_method="metis"),
-            "our numeric": lambda: ours.factorise(matrix),
-            "their numeric": lambda: theirs.cholesky(lower),
-        },
-        ROUNDS,
-    )
-    parts = {"ordering and analysis": ["analysis"], "numeric": ["numeric"], "both": ["analysis", "numeric"]}
-    for part, keys in parts.items():
-        own, other = (sum(seconds[f"{whose} {key}"] for key in keys) for whose in ("our", "their"))
+    functions = {
+        "our whole": lambda: Stiffness(*arguments).factorise(matrix),
+        "their whole": lambda: analyze(lower, mode="supernodal", ordering_method="metis").cholesky_inplace(lower),
+        "our numeric": lambda: ours.factorise(matrix),
+        "their numeric": lambda: theirs.cholesky(lower),
+    }
+    seconds = fastest(functions, ROUNDS)
+    whole, numeric = (np.array([seconds[f"our {part}"], seconds[f"their {part}"]]) for part in ("whole", "numeric"))
+    for part, (own, other) in {"ordering and analysis": whole - numeric, "numeric": numeric, "both": whole}.items():
         yield [name, f"{len(mesh.points):,}", part, own, other, own / other]
 
 
