@@ -100,7 +100,7 @@ def _joint(freedoms: Freedoms, kind: str, first: int, second: int) -> Iterator[C
 def _mean_rotation(freedoms: Freedoms, listed: Sequence[int]) -> Equation:
     """The last node's coordinates give an axis, and its ux is the others' mean rotation about their centre."""
     deck = freedoms.deck
-    if len(listed) < 3 or deck.is_solid(listed[-1]) or not deck.points[listed[-1]].any():
+    if len(listed) < 3 or deck.is_solid(listed[-1]) or not np.linalg.norm(deck.points[listed[-1]]):
         raise InputError("list two nodes or more, and then one of no element, whose coordinates give the axis.")
     *nodes, pilot = listed
     axis, points = deck.points[pilot] / np.linalg.norm(deck.points[pilot]), deck.points[nodes]
