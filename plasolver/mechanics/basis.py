@@ -48,14 +48,24 @@ class Basis(TensorGroup):
     dilatation_modes: Float[Tensor, "dim point cell"] | None = None
 
     @classmethod
-    def of(cls, mesh: Mesh, *, reduced: bool = False, bbar: bool = False, thickness: float = 1.0) -> "Basis":
+    def of(
+        cls,
+        mesh: Mesh,
+        *,
+        reduced: bool = False,
+        bbar: bool = False,
+        thickness: float | Tensor = 1.0,
+        positions: Nodal | None = None,
+    ) -> "Basis":
+        """`positions` stand for the mesh's points, where a gradient is wanted."""
+        positions = torch.from_numpy(mesh.points) if positions is None else positions
         cell_nodes, points = mesh.cells.shape[1], _max_points(mesh, reduced)
         gradients = torch.zeros(cell_nodes, mesh.dim, points, len(mesh.cells), dtype=torch.float64)
         weights = torch.zeros(points, len(mesh.cells), dtype=torch.float64)
         for element, index, nodes in mesh.blocks():
             at, rule_weights = rule_of(element, reduced)
             reference = torch.from_numpy(element.gradients(at))
-            jacobian = torch.einsum("jqa,cai->ijqc", reference, torch.from_numpy(mesh.points[nodes])).contiguous()
+            jacobian = torch.einsum("jqa,cai->ijqc", reference, positions[nodes]).contiguous()
             cofactors = _cofactors(jacobian)
             determinant = (jacobian[0] * cofactors[0]).sum(0)
             if (inverted := (determinant <= 0).any(0).numpy()).any():
@@ -70,10 +80,10 @@ class Basis(TensorGroup):
             torch.where(cells >= 0, cells, cells[0]), gradients, weights, node_weights, len(mesh.points), averaged
         )
 
-    def revolved(self, mesh: Mesh, reduced: bool) -> "Basis":
+    def revolved(self, mesh: Mesh, reduced: bool, positions: Nodal) -> "Basis":
         """The basis of the solid that the mesh sweeps out in one turn about the y axis."""
         shapes = torch.from_numpy(shape_values(mesh, reduced))
-        radius = (shapes * torch.from_numpy(mesh.points[:, 0])[self.cells][:, None]).sum(0)
+        radius = (shapes * positions[:, 0][self.cells][:, None]).sum(0)
         return replace(self, weights=2 * math.pi * radius * self.weights, hoop=(shapes / radius).contiguous())
 
     @classmethod

@@ -13,13 +13,14 @@ from torch.nn.functional import pad
 from plasolver.mechanics.basis import Basis
 from plasolver.mechanics.elements import HEX8, QUAD4
 from plasolver.mechanics.mesh import Mesh
+from plasolver.tensors import Nodal
 
 
 def can_have_modes(mesh: Mesh) -> bool:
     return any(element in (QUAD4, HEX8) for element, _, _ in mesh.blocks())
 
 
-def with_incompatible_modes(basis: Basis, mesh: Mesh, bbar: bool) -> Basis:
+def with_incompatible_modes(basis: Basis, mesh: Mesh, positions: Nodal, bbar: bool) -> Basis:
     """With `bbar`, the dilatation of such a cell is linear. Its products of coordinates would still lock in volume."""
     dim, (points, count) = basis.dim, basis.weights.shape
     cells, nodes = basis.cells[:1].repeat(dim, 1), basis.nodes
@@ -31,9 +32,9 @@ def with_incompatible_modes(basis: Basis, mesh: Mesh, bbar: bool) -> Basis:
             continue
         at = torch.from_numpy(element.rule[0].T.copy())
         weights = basis.weights[: at.shape[1], index]
-        centre = np.einsum("ja,cai->cij", element.gradients(np.zeros((1, dim)))[:, 0], mesh.points[own])
+        at_centre = torch.from_numpy(element.gradients(np.zeros((1, dim)))[:, 0])
         # The Jacobian is that of the centre, and the weights cancel. So a uniform stress does no work on a mode.
-        axes = torch.from_numpy(np.linalg.inv(centre))
+        axes = torch.linalg.inv(torch.einsum("ja,cai->cij", at_centre, positions[own]))
         gradients[:, :, : len(weights), index] = torch.einsum("kq,cki->kiqc", -2 * at, axes) * weights.mean(0) / weights
         linear[:, : len(weights), index] = _orthonormal(at, weights)
         cells[:, index] = nodes + torch.arange(dim * len(index)).view(-1, dim).T

@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 
 from plasolver.errors import InputError, listing
 from plasolver.mechanics.elements import ELEMENTS, Element
+from plasolver.mechanics.parameters import as_numbers, as_tensor, parameters_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +45,13 @@ class Mesh:
     cell_labels: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "points", np.ascontiguousarray(self.points, dtype=np.float64))
+        is_parameter = bool(parameters_of(self.points))
+        points = as_tensor(self.points) if is_parameter and isinstance(self.points, list | tuple) else self.points
+        object.__setattr__(self, "points", points if is_parameter else np.ascontiguousarray(points, dtype=np.float64))
         object.__setattr__(self, "cells", np.ascontiguousarray(self.cells, dtype=np.int64))
         if self.points.ndim != 2 or self.dim not in (2, 3) or self.cells.ndim != 2 or not self.cells.size:
             raise InputError("a mesh needs points of shape (nodes, 2 or 3) and cells of shape (cells, nodes per cell).")
-        if not np.isfinite(self.points).all():
+        if not np.isfinite(self._coordinates).all():
             raise InputError("some node coordinates are NaN or infinite. Correct them in the mesh.")
         if self.cells.max() >= len(self.points) or self.cells.min() < -1:
             raise InputError(f"cells refer to nodes that do not exist: indices run from 0 to {len(self.points) - 1}.")
@@ -62,6 +65,11 @@ class Mesh:
         """The dimension: 2 or 3."""
         return self.points.shape[1]
 
+    @property
+    def _coordinates(self) -> Float[np.ndarray, "node dim"]:
+        """`points`, which stay a tensor if they require a gradient."""
+        return as_numbers(self.points)
+
     @cached_property
     def sizes(self) -> Int[np.ndarray, " cell"]:
         """The number of nodes of each cell, shape (cell,)."""
@@ -70,7 +78,7 @@ class Mesh:
     @cached_property
     def extent(self) -> float:
         """The longest side of the bounding box."""
-        return float(np.ptp(self.points, axis=0).max())
+        return float(np.ptp(self._coordinates, axis=0).max())
 
     @property
     def measure(self) -> float:
@@ -99,7 +107,7 @@ class Mesh:
         Returns:
             The determinant at each point of the full integration rule, shape (n, point).
         """
-        rows = np.stack([axis[nodes] @ element.gradients(element.rule[0]).mT for axis in self.points.T])
+        rows = np.stack([axis[nodes] @ element.gradients(element.rule[0]).mT for axis in self._coordinates.T])
         if self.dim == 2:
             return rows[0, 0] * rows[1, 1] - rows[0, 1] * rows[1, 0]
         return (rows[0] * np.cross(rows[1], rows[2], axis=0)).sum(0)
@@ -122,7 +130,7 @@ class Mesh:
         tangled = np.zeros(len(cells), dtype=bool)
         for element, index, nodes in self.blocks():
             determinants = self.determinants(element, nodes)
-            tiny = 1e-12 * np.ptp(self.points.T[:, nodes.T], axis=1).max(0)[:, None] ** self.dim
+            tiny = 1e-12 * np.ptp(self._coordinates.T[:, nodes.T], axis=1).max(0)[:, None] ** self.dim
             clockwise = (determinants < -tiny).all(1)
             tangled[index] = ~clockwise & ~(determinants > tiny).all(1)
             cells[index[clockwise], : element.size] = nodes[clockwise][:, element.mirrored]

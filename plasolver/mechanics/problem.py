@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import torch
 from jaxtyping import Float
 
 from plasolver.errors import InputError, located, suggest
@@ -20,6 +21,7 @@ from plasolver.mechanics.loading import Loading, load_factors
 from plasolver.mechanics.loading_builder import loading_of
 from plasolver.mechanics.material import Material, material_field
 from plasolver.mechanics.mesh import Mesh
+from plasolver.mechanics.parameters import as_numbers, parameters_of
 from plasolver.mechanics.probes import Place, checked_probes, locate_probes
 from plasolver.mechanics.restraint import check_restraint
 from plasolver.mechanics.selection import COORDINATE_TOLERANCE, describe_node, match_name
@@ -35,7 +37,8 @@ class Problem:
     """A quasi-static analysis at small strain. Use any consistent units.
 
     A problem is immutable: make a variant with `dataclasses.replace`. Materials and boundary conditions are checked
-    against the mesh on first use, or by `check`.
+    against the mesh on first use, or by `check`. A number or an array may be a tensor. `solve` reads its value each
+    time, and with `differentiable=True` backpropagates to it.
 
     Attributes:
         mesh: The mesh. Cells whose nodes run clockwise are reoriented.
@@ -78,6 +81,10 @@ class Problem:
     reference_points: Mapping[str, Sequence[float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        if parameters_of(self):  # the tensors stay as they are, and a copy with their numbers is checked
+            object.__setattr__(self, "constraints", _checked_constraints(self.constraints))
+            as_numbers(self)
+            return
         with located("mesh"):
             object.__setattr__(self, "mesh", self.mesh.oriented())
         with located("history"):
@@ -146,32 +153,23 @@ class Problem:
     @cached_property
     def probe_places(self) -> list[Place]:
         """Where each probe lies in its cell. Raises `InputError` if one is outside the mesh."""
-        return locate_probes(self.mesh, self.probes)
+        return locate_probes(*as_numbers((self.mesh, self.probes)))
 
     @cached_property
     def body(self) -> Body:
         """The discretised solid, in float64 on the CPU. Raises `InputError` if a material is not valid."""
-        reduced, is_plane_stress = self.element == "reduced", self.analysis == "plane_stress"
+        plain = as_numbers(self)
         with located("mesh"):
-            check_conformity(self.mesh, self.constraints)
-            basis = Basis.of(
-                self.mesh,
-                reduced=reduced,
-                bbar=self.element == "bbar" and not is_plane_stress,
-                thickness=self.thickness,
-            )
-        if self.analysis == "axisymmetric":
-            basis = basis.revolved(self.mesh, reduced)
-        if self.element == "incompatible":
-            basis = with_incompatible_modes(basis, self.mesh, bbar=not is_plane_stress)
-        material = material_field(self.mesh, self.materials, shape_values(self.mesh, reduced))
-        return Body(basis, material, ~basis.marked(None) if is_plane_stress else None)
+            check_conformity(plain.mesh, plain.constraints)
+            basis = basis_of(plain, torch.from_numpy(plain.mesh.points), plain.thickness)
+        material = material_field(plain.mesh, plain.materials, shape_values(plain.mesh, self.element == "reduced"))
+        return Body(basis, material, ~basis.marked(None) if self.analysis == "plane_stress" else None)
 
     @cached_property
     def loading(self) -> Loading:
         """The discretised supports and loads. Raises `InputError` if they are not valid, or leave a rigid motion."""
-        loading = loading_of(self)
-        check_restraint(self.mesh, loading, self.analysis == "axisymmetric")
+        loading = loading_of(plain := as_numbers(self))
+        check_restraint(plain.mesh, loading, self.analysis == "axisymmetric")
         return loading
 
     def check(self) -> None:
@@ -181,6 +179,16 @@ class Problem:
             InputError: If the problem cannot be solved as it is stated.
         """
         _ = self.body, self.loading, self.probe_places
+
+
+def basis_of(problem: Problem, positions: torch.Tensor, thickness: float | torch.Tensor) -> Basis:
+    """The basis for the problem's cells, with their nodes at `positions`."""
+    mesh, reduced, can_lock = problem.mesh, problem.element == "reduced", problem.analysis != "plane_stress"
+    bbar = problem.element == "bbar" and can_lock
+    basis = Basis.of(mesh, reduced=reduced, bbar=bbar, thickness=thickness, positions=positions)
+    if problem.analysis == "axisymmetric":
+        basis = basis.revolved(mesh, reduced, positions)
+    return with_incompatible_modes(basis, mesh, positions, can_lock) if problem.element == "incompatible" else basis
 
 
 def same_part(first: Problem, second: Problem) -> bool:

@@ -58,7 +58,7 @@ class Solution:
 
     A cell's value is the volume average over its integration points. Tensors have the components xx, yy, zz, xy, and
     in 3D then yz, xz. After `solve(every=N)` the fields hold only the steps in `rows`, while `reactions`, `moments`,
-    `probes` and `peaks` cover every row.
+    `probes` and `peaks` cover every row. After `solve(differentiable=True)` the arrays are tensors.
 
     Attributes:
         problem: The problem that was solved.
@@ -104,6 +104,10 @@ class Solution:
         for number, row in enumerate(rows_of(problem, steps), 1):
             collector.append(number, row)
         return solution_of(problem, collector.arrays())
+
+    def detach(self) -> "Solution":
+        """The same solution in NumPy arrays, if `solve(differentiable=True)` gave one of tensors."""
+        return self
 
     def iter_rows(self) -> Iterator[Row]:
         """For each step, the six basic fields by name, and those of `state` as `state/NAME`."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 from jaxtyping import Float
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array, diags_array, eye_array
 
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.stages import EquationTable, Stage
@@ -24,7 +24,7 @@ class Supports:
 
     def __init__(self, problem: Problem) -> None:
         loading, width = problem.loading, len(motion_components(problem.mesh.dim))
-        self._nodes, self._axes = np.nonzero(loading.fixed)
+        self._fixed, (self._nodes, self._axes) = loading.fixed, np.nonzero(loading.fixed)
         indices, owners = np.unique(loading.support_of[loading.fixed], return_inverse=True)
         arms = problem.mesh.points[self._nodes]
         for owner in range(len(indices)):
@@ -37,6 +37,10 @@ class Supports:
         """From the internal `force` in a row of the history, counted from 0."""
         reactions = force[self._nodes, self._axes] - self._factors[row] @ self._loads
         return {"resultants": (self._sum @ reactions).reshape(self.shapes["resultants"])}
+
+    def resultant_matrix(self, row: int) -> csr_array:
+        """What gives the resultants of a row from the out-of-balance force on the unknowns."""
+        return self._sum @ eye_array(self._fixed.size, format="csr")[np.flatnonzero(self._fixed)]
 
 
 class TableSupports:
@@ -71,6 +75,9 @@ class TableSupports:
             "reference_points": points / unknowns.scales,
         }
         return {name: values.reshape(self.shapes[name]) for name, values in found.items()}
+
+    def resultant_matrix(self, row: int) -> csr_array:
+        return self._sum @ csr_array(self.table.elimination(row).G.T)[self._reported]
 
     def restore(self, stage: Stage, displacement: np.ndarray, force: np.ndarray) -> None:
         """Go on after a row of `stage` that ended with this displacement and internal force."""

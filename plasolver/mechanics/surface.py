@@ -24,7 +24,7 @@ def surface_integrals(
     """
     plain, along_normal = np.zeros(len(mesh.points)), np.zeros_like(mesh.points)
     for element, nodes in facet_blocks(mesh, facets):
-        at, weights = _triangle_rule() if element.name.startswith("tri") else element.rule
+        at, weights = facet_rule(element)
         values = element.values(at)
         normals = _normals(element, at, mesh.points[nodes])
         weights = weights if breadth is None else breadth[nodes] @ values.T * weights
@@ -32,6 +32,11 @@ def surface_integrals(
         np.add.at(plain, nodes, np.einsum("fqa,fq->fa", weighted, np.linalg.norm(normals, axis=-1)))
         np.add.at(along_normal, nodes, np.einsum("fqa,fqi->fai", weighted, normals))
     return plain, along_normal
+
+
+def facet_rule(element: Element) -> tuple[np.ndarray, np.ndarray]:
+    """The points and weights by which a load is integrated."""
+    return _triangle_rule() if element.name.startswith("tri") else element.rule
 
 
 def facet_blocks(mesh: Mesh, facets: Int[np.ndarray, "facet 2"]) -> Iterator[tuple[Element, np.ndarray]]:

@@ -8,6 +8,7 @@ from pathlib import Path
 import torch
 
 from plasolver.errors import ConvergenceError, InputError, InputWarning, located
+from plasolver.mechanics.parameters import as_numbers
 from plasolver.mechanics.problem import Problem, same_part
 from plasolver.mechanics.solution import Solution, Summary
 from plasolver.methods.prediction import OperatorAlone
@@ -53,7 +54,7 @@ def predict(
     """
     if isinstance(problems, Problem):
         raise InputError("problems: give a list of problems, as in predict(model, [problem]).")
-    named = ((f"problems[{index}]", problem) for index, problem in enumerate(problems))
+    named = ((f"problems[{index}]", as_numbers(problem)) for index, problem in enumerate(problems))
     solutions = list(predictions(ready_model(model, device), named, estimate))
     if failed := [index for index, solution in enumerate(solutions) if not solution.summary.converged]:
         first = solutions[failed[0]]

@@ -59,7 +59,7 @@ def write_results(
     Raises:
         InputError: If the folder holds other files, or cannot be written into.
     """
-    folder = Path(folder)
+    solution, folder = solution.detach(), Path(folder)
     with reserved(folder), scratch_folder(folder) as scratch:
         writer, derived = FieldWriter.create(solution.problem, scratch), {n: getattr(solution, n) for n in DERIVED}
         for step, (number, row) in enumerate(zip(solution.rows.tolist(), solution.iter_rows(), strict=True)):

@@ -6,6 +6,7 @@ import copy
 import warnings
 from collections import deque
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from inspect import signature
 from pathlib import Path
@@ -15,6 +16,7 @@ import torch
 
 from plasolver.devices import find_device
 from plasolver.errors import ConvergenceError, InputError, InputWarning, choose
+from plasolver.mechanics.parameters import as_numbers
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Collector, Solution, can_replay, with_fields
 from plasolver.methods import METHODS
@@ -40,6 +42,7 @@ def solve(
     progress: bool = False,
     device: str | torch.device | None = None,
     every: int = 1,
+    differentiable: bool = False,
 ) -> Solution:
     """Solve a problem over its whole load history.
 
@@ -57,6 +60,7 @@ def solve(
         device: Where the model runs, such as `"cpu"`, `"cuda"` or `"cuda:1"`. By default a model that you pass runs
             where it is, and any other on the CPU. The finite element solver always runs on the CPU.
         every: Keep the fields of every Nth row and of the last. Reactions, probes and peaks still cover all rows.
+        differentiable: For `fem`, whether to return tensors that backpropagate to the tensors in `problem`.
 
     Returns:
         The fields at each row of the history. What you should know about them is in `summary.warnings`, and is also
@@ -66,13 +70,16 @@ def solve(
         InputError: If the problem or an option is not valid.
         ConvergenceError: If a step has no equilibrium. Its `solution` holds the steps before that one.
     """
-    run = prepare_run(problem, method, model, solver, start, tol, device, every)
-    issue(run.messages)
-    solution, failure = _in_memory(run, progress)
+    with torch.no_grad() if method == "fem" else nullcontext():  # a law of the user's may hold a network
+        run, finish = prepare_run(problem, method, model, solver, start, tol, device, every), Solution.detach
+        if differentiable:
+            finish = import_module("plasolver.adjoint.solution").taped(problem, run)
+        issue(run.messages)
+        solution, failure = _in_memory(run, progress)
     issue(solution.summary.warnings[len(run.messages) :])
     if failure:
         raise failure
-    return solution
+    return finish(solution)
 
 
 def run_method(
@@ -109,7 +116,7 @@ def prepare_run(
     every: int = 1,
 ) -> Run:
     chosen, messages = _build_method(method, model, solver, start, tol, device)
-    return Run(problem, chosen, method, None, every, messages)
+    return Run(as_numbers(problem), chosen, method, None, every, messages)
 
 
 def issue(messages: Sequence[str]) -> None:

@@ -1,0 +1,1 @@
+"""Gradients of a solve, by the adjoint of its converged steps."""
