@@ -8,7 +8,7 @@ from importlib import import_module
 
 import torch
 
-SOLVER = ("startup", "solver", "slow_peers", "factorisation", "solid", "chaboche", "growth", "results")
+SOLVER = ("startup", "solver", "slow_peers", "factorisation", "solid", "chaboche", "growth", "results", "gradient")
 DEFAULT = (*SOLVER, "modal", "reduced", "tradeoff", "network", "training", "operations", "ranks", "store")
 SLOW = ("threads", "cube", "drift", "alternatives", "million", "accuracy", "gates")
 
