@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
@@ -17,7 +18,7 @@ NODES = 10_000
 PARAMETERS = ("yield stress", "a field of yield stress", "the material and the history", "node positions")
 
 
-def leaf(value: object) -> Tensor:
+def leaf(value: object) -> Any:
     return torch.tensor(np.asarray(value, dtype=float), requires_grad=True)
 
 
@@ -32,7 +33,10 @@ def with_parameters(problem: Problem, kind: str) -> tuple[Problem, list[Tensor]]
         return replace(problem, mesh=replace(mesh, points=(own := leaf(mesh.points)))), [own]
     numbers: dict = {name: leaf(value) for name, value in material.parameters().items()}
     history = {name: leaf(column) for name, column in problem.history.items()}
-    return replace(problem, material=replace(material, **numbers), history=history), [*numbers.values(), *history.values()]
+    return replace(problem, material=replace(material, **numbers), history=history), [
+        *numbers.values(),
+        *history.values(),
+    ]
 
 
 def value_and_gradient(problem: Problem, kind: str) -> tuple[Tensor, ...]:
@@ -57,7 +61,9 @@ def torch_fem(problem: Problem, differentiable: bool) -> float:
         model.displacements = torch.from_numpy(np.tensordot(list(PULL.values()), loading.displacement, 1))
         options = {"max_iter": 50, "rtol": TOLERANCE, "return_intermediate": True}
         parameters = yield_stress if differentiable else None
-        displacement = model.solve(torch.from_numpy(np.r_[0, FACTOR]), differentiable_parameters=parameters, **options)[0]
+        displacement = model.solve(torch.from_numpy(np.r_[0, FACTOR]), differentiable_parameters=parameters, **options)[
+            0
+        ]
         return float(torch.autograd.grad(displacement.square().sum(), yield_stress)[0]) if differentiable else 0.0
     finally:
         torch.set_default_dtype(torch.float32)
@@ -83,12 +89,16 @@ def run() -> None:
     material = problem.materials[0]
     value = float(material.yield_stress or 0)
     up, down = (
-        np.square(solve(replace(problem, material=replace(material, yield_stress=value * factor)), tol=1e-12).displacement)
+        np.square(
+            solve(replace(problem, material=replace(material, yield_stress=value * factor)), tol=1e-12).displacement
+        )
         for factor in (1 + 1e-6, 1 - 1e-6)
     )
     expected, found = (up - down).sum() / (2e-6 * value), float(value_and_gradient(problem, PARAMETERS[0])[0])
     peers = [("Plasolver", seconds["solve"], seconds[PARAMETERS[0]], memory[PARAMETERS[0]], abs(found / expected - 1))]
     if HAS_TORCH_FEM:
-        plain, both = (in_fresh_process(measured, partial(torch_fem, differentiable=own), threads) for own in (False, True))
+        plain, both = (
+            in_fresh_process(measured, partial(torch_fem, differentiable=own), threads) for own in (False, True)
+        )
         peers.append(("torch-fem", plain[0], both[0], both[1], abs(both[2] / expected - 1)))
     show(("program", "solve, s", "value and gradient, s", "GB", "error against central differences"), peers)

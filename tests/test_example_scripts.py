@@ -61,6 +61,19 @@ def test_an_own_law_saturates_as_armstrong_and_fredericks():
     assert found["stress"] == pytest.approx(250 + 30e3 / 150 * (1 - math.exp(-150 * found["peeq"])), rel=5e-3)
 
 
+def test_the_soft_spot_is_recovered_from_noisy_displacements():
+    found = run("identify_yield_stress")
+    assert found["lowest"] == pytest.approx(found["true_lowest"], abs=8)  # a tenth of the spot's depth
+    assert found["error"] < 8
+
+
+def test_an_arc_is_left_by_the_moment_of_beam_theory_and_no_force():
+    found = run("residual_shape")
+    curvature = 1.5 + found["moment"]  # what is left, and what springs back
+    assert found["moment"] == pytest.approx(curvature / 6 + 1.25 * (1 - 1 / (3 * curvature**2)), rel=5e-3)
+    assert found["force"] == pytest.approx(0, abs=0.01)
+
+
 @pytest.mark.filterwarnings("ignore::plasolver.InputWarning")
 def test_every_method_springs_back_as_lame_says():
     found, expected = run("operator_and_warm_start"), lame(320, 50, 100, 200e3, 0.3)

@@ -84,7 +84,7 @@ class Discretisation:
                 stated[name][index] = value
         E, nu, yield_stress, H, C = (self.of_materials(stated.pop(name)) for name in PARAMETERS)
         pairs = [self.of_materials(own) for own in stated.values()]
-        backstress = {name: torch.stack(pairs[at::2]) for at, name in enumerate(BACKSTRESS) if pairs}
+        backstress: dict[str, Any] = {name: torch.stack(pairs[at::2]) for at, name in enumerate(BACKSTRESS) if pairs}
         bulk, shear, yield_stress = E / (3 - 6 * nu), E / (2 + 2 * nu), yield_stress.minimum(NEVER_YIELDS * E.detach())
         curves = self._choices([material.hardening for material in materials])
         properties = ImplicitProperties(bulk, shear, yield_stress, H, C, *curves, **backstress)

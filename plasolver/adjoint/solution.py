@@ -1,7 +1,7 @@
 """A solve as one operation of autograd, and the solution of tensors that it returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import torch
@@ -80,9 +80,11 @@ def _with_graph(solution: Solution, stated: Problem, run: Run, tape: Tape) -> So
     inputs = [*(tensor for tensor, _ in parameters_of(stated)), *hidden]
     tensors: dict[str, Any] = dict(zip(values, _Solve.apply(values, backward, len(leaves), *inputs), strict=True))
     known = {name: own for name, own in solution.recorded.items() if name not in DERIVED}
-    result = DifferentiableSolution(plain, *(tensors[name] for name in FIELDS), solution.summary, plain=solution)
-    return replace(
-        result,
+    return DifferentiableSolution(
+        plain,
+        **{name: tensors[name] for name in FIELDS},
+        summary=solution.summary,
+        plain=solution,
         state={name: tensors[STATE + name] for name in solution.state},
         recorded=known | {name: tensors[name] for name in CURVES if name in tensors},
         zeros={name: tensors[name] for name in DERIVED},

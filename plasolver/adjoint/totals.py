@@ -42,5 +42,6 @@ def gradients_of(pairs: Sequence[tuple[Tensor, Tensor]], inputs: Sequence[Tensor
     """The graph is retained, since part of it may be a user's, or be needed again."""
     if not (pairs := [(output, gradient) for output, gradient in pairs if output.requires_grad]):
         return [None] * len(inputs)
-    outputs, gradients = zip(*pairs, strict=True)
-    return torch.autograd.grad(outputs, inputs, gradients, retain_graph=True, allow_unused=True)
+    # Handing the gradients to autograd would make torch import SymPy, which takes longer than a large solve.
+    total = torch.stack([output.ravel() @ gradient.ravel() for output, gradient in pairs]).sum()
+    return torch.autograd.grad(total, inputs, retain_graph=True, allow_unused=True)

@@ -160,10 +160,12 @@ class Tabulated(Hardening):
 
     def __post_init__(self) -> None:
         try:
-            table = tuple((float(peeq), float(stress)) for peeq, stress in self.table)
+            stated = self.table if isinstance(self.table, Tensor) else [tuple(row) for row in self.table]
+            table = tuple((_number(peeq), _number(stress)) for peeq, stress in stated)
         except (TypeError, ValueError):
             raise InputError("a hardening table is a list of [peeq, stress] pairs of numbers.") from None
-        object.__setattr__(self, "table", table)
+        has_parameters = any(getattr(value, "requires_grad", False) for row in stated for value in row)
+        object.__setattr__(self, "table", stated if has_parameters else table)
         if not table or not all(math.isfinite(value) for row in table for value in row):
             raise InputError("a hardening table needs at least one [peeq, stress] pair, and finite numbers.")
         if table[0][0] != 0 or table[0][1] <= 0:
@@ -183,7 +185,9 @@ class Tabulated(Hardening):
         return [(a[0], b[0] - a[0], (b[1] - a[1]) / (b[0] - a[0])) for a, b in pairwise(self.table)]
 
     def curve(self, peeq: Tensor) -> Tensor:
-        return sum((slope * (peeq - start).clamp(0, length) for start, length, slope in self.segments), 0 * peeq)
+        return sum(
+            (slope * (peeq - start).clamp(min=0).clamp(max=length) for start, length, slope in self.segments), 0 * peeq
+        )
 
     def slope(self, peeq: Tensor) -> Tensor:
         result = torch.zeros_like(peeq)
@@ -203,9 +207,13 @@ class Tabulated(Hardening):
         multiplier = torch.zeros_like(overstress)
         for start, length, slope in self.segments:
             modulus = stiffness + H * slope
-            part = torch.minimum(overstress / modulus, (start + length - peeq).clamp(0, length))
+            part = torch.minimum(overstress / modulus, (start + length - peeq).clamp(min=0).clamp(max=length))
             multiplier, overstress = multiplier + part, (overstress - part * modulus).clamp(min=0)
         return multiplier + overstress / stiffness
+
+
+def _number(value: Any) -> float:
+    return float(value.detach() if isinstance(value, Tensor) else value)
 
 
 CURVES: dict[str, type[Hardening]] = {"linear": Linear, "saturating": Saturating, "tabulated": Tabulated}

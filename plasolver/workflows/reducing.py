@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import chain, islice
 
 from plasolver.errors import ConvergenceError, InputError, InputWarning
+from plasolver.mechanics.parameters import as_numbers
 from plasolver.mechanics.problem import Problem
 from plasolver.operators.operator import Operator
 from plasolver.operators.reduced.building import CHECKS, build_reduced, completed, history_ranges, random_histories
@@ -43,7 +44,7 @@ def reduce(problem: Problem, error: float = 0.01, *, progress: bool = False) -> 
         ConvergenceError: If the largest model misses `error`. Its `model` is the best one that was found.
     """
     check_error(error, "error")
-    check_scope(problem, "a reduced model")
+    check_scope(problem := as_numbers(problem), "a reduced model")
     loading, ranges = problem.loading, history_ranges(problem, [problem.history])
     load_kernels(None)
     load_subspace_kernels(False)

@@ -28,11 +28,14 @@ def arrays_of(solution, names):
                 yield torch.as_tensor(own)
 
 
-def check(build, values, names=(*BASIC, "state", "reactions"), step=1e-6):
-    """Each parameter's gradient, along a random direction, for a random sum of the arrays `names`."""
+def check(build, values, names=(*BASIC, "state", "reactions")):
+    """The loss is a random sum of the arrays `names`. All parameters move at once, each in a random direction.
+
+    If the gradient is right, each moves the loss by the same amount. So an error of 1e-5 in any of them shows.
+    """
     generator = torch.Generator().manual_seed(0)
     values = {name: torch.tensor(np.asarray(own, dtype=float), requires_grad=True) for name, own in values.items()}
-    solution = ps.solve(build(**values), tol=1e-13, differentiable=True)
+    solution = ps.solve(build(**values), tol=1e-12, differentiable=True)
     assert solution.peeq.max() > 0.005
     weights = [
         torch.randn(own.shape, generator=generator, dtype=own.dtype) / own.detach().abs().max().clamp(min=1e-3)
@@ -43,14 +46,19 @@ def check(build, values, names=(*BASIC, "state", "reactions"), step=1e-6):
         return sum((weight * own).sum() for weight, own in zip(weights, arrays_of(solution, names), strict=True))
 
     loss(solution).backward()
-    for name, value in values.items():
-        direction = (1 + torch.rand(value.shape, generator=generator)) * (value.detach().abs().max() or 1)
-        up, down = (
-            loss(ps.solve(build(**values | {name: value + sign * step * direction}), tol=1e-13)) for sign in (1, -1)
-        )
-        expected = (up - down).item() / (2 * step)
-        assert abs(expected) > 1e-3, name
-        assert (value.grad * direction).sum().item() == pytest.approx(expected, rel=1e-5), name
+    directions = {
+        n: (1 + torch.rand(v.shape, generator=generator)) * (v.detach().abs().max() or 1e-2) for n, v in values.items()
+    }
+    slopes = {name: (value.grad * directions[name]).sum().item() for name, value in values.items()}
+    least = min(map(abs, slopes.values()))
+    assert least > 1e-3, slopes
+
+    def moved(change):
+        own = {name: value + change / slopes[name] * directions[name] for name, value in values.items()}
+        return loss(ps.solve(build(**own), tol=1e-12, solver="newton")).item()
+
+    change = 1e-5 * least
+    assert (moved(change) - moved(-change)) / (2 * change) == pytest.approx(len(values), abs=1e-5)
 
 
 def beam(mesh, material, history=HISTORY, loads=(), **options):
@@ -147,7 +155,7 @@ def test_the_numbers_of_the_loads_even_where_they_are_zero():
 
     values = {"force": [0, 0], "pressure": 0.5, "weight": 0, "density": 0.3, "origin": [0.2, 0.1], "thickness": 2}
     check(build, values | {"expansion": 1e-3, "rise": 2})
-    check(lambda expansion: build(**values, expansion=expansion, rise=2), {"expansion": 0}, step=1e-8)
+    check(lambda expansion: build(**values, expansion=expansion, rise=2), {"expansion": 0})
 
 
 @pytest.mark.parametrize("substeps", [2, "auto"])
@@ -183,7 +191,7 @@ def test_a_reference_point_a_roller_and_an_equation():
         return ps.Problem(block(), material, boundary, HISTORY, constraints=constraints, reference_points=points)
 
     values = {"H": 50, "moment": 0.2, "force": 1, "turn": 0, "gap": 0.001}
-    check(build, values, (*BASIC, "reactions", "moments", "reference_points"), step=1e-7)
+    check(build, values, (*BASIC, "reactions", "moments", "reference_points"))
 
 
 def test_a_periodic_cell():

@@ -27,7 +27,9 @@ def test_a_bar_has_the_gradients_of_its_closed_form():
     force = ps.solve(bar(ps.Material(E, 0.3, yield_stress, H), pull), differentiable=True).reactions[2][:, 0]
     exact = torch.stack([E * pull[0], E * (yield_stress + H * pull[1]) / (E + H)])
     for found, expected in zip(force, exact, strict=True):  # a solution can be backpropagated more than once
-        gradients = (torch.autograd.grad(own, parameters, retain_graph=True, materialize_grads=True) for own in (found, expected))
+        gradients = (
+            torch.autograd.grad(own, parameters, retain_graph=True, materialize_grads=True) for own in (found, expected)
+        )
         torch.testing.assert_close(*gradients, rtol=1e-6, atol=1e-9)
 
 
@@ -84,7 +86,10 @@ def test_a_problem_with_tensors_is_checked_like_any_other():
             r"boundary\[2\].direction: requires a gradient",
         ),
         (
-            bar(mesh=replace(SQUARE, points=leaf(SQUARE.points)), boundary=[*SUPPORTS, ps.Displacement({"y": 0}, normal=0)]),
+            bar(
+                mesh=replace(SQUARE, points=leaf(SQUARE.points)),
+                boundary=[*SUPPORTS, ps.Displacement({"y": 0}, normal=0)],
+            ),
             {},
             r"mesh.points: .* boundary\[3\]",
         ),
