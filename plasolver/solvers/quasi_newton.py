@@ -12,7 +12,7 @@ from plasolver.solvers.guesses import extrapolation_factor
 from plasolver.solvers.line_search import line_search
 from plasolver.solvers.linear.cholesky import ROUGH
 from plasolver.solvers.linear.stiffness import Factor, Vector
-from plasolver.solvers.newton import Newton
+from plasolver.solvers.newton import inexact_newton
 from plasolver.solvers.system import Iterate, Load, System
 from plasolver.solvers.vectors import add_multiple, dot
 
@@ -38,8 +38,8 @@ class QuasiNewton:
         self._stage: object = None
 
     def __call__(self, system: System, state: State, load: Load, guess: Vector, test: ResidualTest) -> Iterate:
-        if not system.stiffness.is_direct:  # without a factor there is nothing cheap to reuse
-            return Newton()(system, state, load, guess, test)
+        if system.stiffness.uses_multigrid:
+            return inexact_newton(system, state, load, guess, test)
         equation = system.equation(state, load)
         iterate = equation(guess)
         tangent, self._tangent = self._tangent if self._load_continues(system, load) else None, None
