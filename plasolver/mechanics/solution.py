@@ -227,6 +227,7 @@ class Collector:
         self.derived = derived
         self.rows: list[int] = []
         self._arrays = {name: np.empty((size, *own.values())) for name, own in field_axes(problem, derived).items()}
+        self.bytes = sum(array.nbytes for array in self._arrays.values())
 
     def append(self, number: int, row: Row) -> None:
         for name, array in self._arrays.items():

@@ -15,12 +15,13 @@ from plasolver.mechanics.fields import Row, row_ends
 from plasolver.mechanics.plausibility import problem_warnings
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.recorder import Recorder
-from plasolver.mechanics.solution import Solution, Summary, solution_of
+from plasolver.mechanics.solution import Collector, Solution, Summary, solution_of
 from plasolver.mechanics.stages import Stage
 from plasolver.mechanics.supports import TableSupports
 from plasolver.methods.checks import Checks
 from plasolver.methods.method import Method, Resumable
 from plasolver.methods.monitor import ResidualMonitor
+from plasolver.solvers.memory import check_memory
 from plasolver.solvers.stepping import Restart
 from plasolver.solvers.system import System, WorkCounts
 
@@ -54,6 +55,8 @@ class Run:
             raise InputError(f"every: must be a whole number of at least 1, not {every}.")
         if not getattr(method, "adapts", False):
             _ = problem.fixed_substeps
+        if isinstance(method, Resumable):  # the methods that solve with the stiffness
+            check_memory(problem)
         began, self.problem, self.method, self.name, self.every = time.perf_counter(), problem, method, name, int(every)
         self.system, self.monitor, self.recorder = system or System(problem), ResidualMonitor(), Recorder(problem)
         self.checks, self.last = Checks(self.recorder, self.system), problem.body.at_rest()
@@ -78,6 +81,9 @@ class Run:
             keeper.append(number, row)
             self._seconds -= time.perf_counter() - began
 
+        if isinstance(keeper, Collector) and isinstance(self.method, Resumable):
+            check_memory(self.problem, keeper.bytes)
+            self.system.result_bytes = keeper.bytes
         began, done, self.recorder.derived = (
             time.perf_counter(),
             self.count * self.problem.steps_per_row,

@@ -1,6 +1,5 @@
 """The memory that is free, and that which a solve will need. The sizes are in bytes, and are fitted to measurements."""
 
-import math
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -10,7 +9,6 @@ import psutil
 
 from plasolver.errors import InputError
 from plasolver.mechanics.basis import rule_of
-from plasolver.mechanics.fields import field_axes
 from plasolver.mechanics.problem import Problem
 
 CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
@@ -43,20 +41,20 @@ def state_bytes(points: int, dim: int) -> float:
     return 8.0 * 2 * dim * TENSORS_PER_POINT * points
 
 
-def result_bytes(problem: Problem, rows: int, derived: bool) -> float:
-    return 8.0 * rows * sum(math.prod(axes.values()) for axes in field_axes(problem, derived).values())
-
-
 def check_memory(problem: Problem, results: float = 0.0) -> None:
     """Raise `InputError` if not even multigrid has room for `problem`, beside `results` that are kept in memory."""
     mesh = problem.mesh
     size = mesh.dim * (mesh.cells.shape[1] + mesh.dim * (problem.element == "incompatible"))
     points = len(mesh.cells) * max(len(rule_of(own, problem.element == "reduced")[1]) for own, _, _ in mesh.blocks())
     gradients = 0 if "body" in vars(problem) else 8.0 * size * points
-    needed = gradients + state_bytes(points, mesh.dim) + MULTIGRID_PER_ENTRY * DISTINCT_ENTRIES * len(mesh.cells) * size**2
+    needed = (
+        gradients + state_bytes(points, mesh.dim) + MULTIGRID_PER_ENTRY * DISTINCT_ENTRIES * len(mesh.cells) * size**2
+    )
     if fits(needed + results):
         return
-    shortage = f"the solve needs about {(needed + results) / 1e9:.3g} GB of memory, and {free_memory() / 1e9:.3g} GB is free."
+    shortage = (
+        f"the solve needs about {(needed + results) / 1e9:.3g} GB of memory, and {free_memory() / 1e9:.3g} GB is free."
+    )
     if fits(needed):
         raise InputError(
             f"{shortage} The results take {results / 1e9:.3g} GB of that. Keep fewer rows with `every`, or run "

@@ -15,7 +15,7 @@ from plasolver.solvers.system import Iterate, Load, System
 # Where the linear solver is iterative, this relative residual is enough for a Newton correction.
 INEXACT = 1e-4
 # The loosest relative residual of a correction in `inexact_newton`.
-MAX_FORCING = 0.1
+MAX_FORCING = 0.05
 MAX_ITERATIONS = 50
 
 

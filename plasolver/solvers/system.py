@@ -78,6 +78,7 @@ class System:
         self.points, self.size = problem.mesh.points, problem.body.basis.nodes * problem.mesh.dim
         self.evaluate, self._steps_per_row = fastest_evaluate(self.body), problem.steps_per_row
         self._linear = self.evaluate if isinstance(self.evaluate, CompiledBody) and self.evaluate.is_linear else None
+        self.result_bytes = 0.0  # the memory that factors must leave free
         self.stage: Stage | None = None
         self._T: csr_array | None = None
         self._set_loads(self.loading.fixed, self.loading.displacement, self.loading.force)
@@ -156,7 +157,7 @@ class System:
     @cached_property
     def stiffness(self) -> Stiffness:
         fixed = np.isin(np.arange(self.size), self.fixed).reshape(-1, self.body.basis.dim)
-        return Stiffness(self.body.basis, fixed, self.points, self._T)
+        return Stiffness(self.body.basis, fixed, self.points, self._T, self.result_bytes)
 
     def tangent_factor(self, displacement: Vector, state: State, is_rough: bool = False) -> Factor:
         def tangent_of(cells: slice) -> Tangent:

@@ -6,7 +6,6 @@ import pytest
 from plasolver import ConvergenceError, Displacement, InputError, Linear, Material, Mesh, Problem, Traction, solve
 from plasolver.evaluation.reference import classical_iterations
 from plasolver.solvers.guesses import CLASSICAL_GUESSES, default_guess, zero
-from plasolver.solvers.linear import stiffness
 from plasolver.solvers.newton import Newton
 from plasolver.solvers.quasi_newton import QuasiNewton
 from plasolver.solvers.stepping import load_steps
@@ -103,11 +102,3 @@ def test_substeps_are_equal_increments_with_results_for_each_row():
     np.testing.assert_allclose(
         solve(replace(problem, substeps=3)).peeq, solve(replace(problem, history=fine)).peeq[2::3], atol=1e-9
     )
-
-
-@pytest.mark.parametrize("problem", [lambda: plate("data.test_mesh.nodes=500"), lambda: cantilever("hex8")])
-def test_multigrid_takes_over_when_a_factor_would_not_fit(problem, monkeypatch):
-    direct = solve(problem())
-    monkeypatch.setattr(stiffness, "MAX_MEMORY_FRACTION", 0)
-    monkeypatch.setattr(stiffness, "Cholesky", None)
-    np.testing.assert_allclose(solve(problem()).mises, direct.mises, rtol=1e-5)

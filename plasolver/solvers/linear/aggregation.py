@@ -22,7 +22,9 @@ class FineGrid:
     `parts` are ranges of that order. The last separates the others, so threads can smooth those at the same time.
     """
 
-    def __init__(self, graph: csr_array, points: Float[np.ndarray, "node dim"], fixed: Bool[np.ndarray, " unknown"]):
+    def __init__(
+        self, graph: csr_array, points: Float[np.ndarray, "node dim"], fixed: Bool[np.ndarray, " unknown"]
+    ) -> None:
         self.dim, nodes = points.shape[1], graph.shape[0]
         graph = csr_array(graph + eye_array(nodes, dtype=bool))
         self.order, self.parts = _separated(graph, reverse_cuthill_mckee(graph, symmetric_mode=True))
@@ -74,7 +76,9 @@ def _separated(graph: csr_array, order: np.ndarray) -> tuple[Int[np.ndarray, " n
 
 
 @compiled
-def _fill(starts: np.ndarray, rows: np.ndarray, lower: np.ndarray, pattern: tuple, axes: tuple, out: np.ndarray) -> None:
+def _fill(
+    starts: np.ndarray, rows: np.ndarray, lower: np.ndarray, pattern: tuple, axes: tuple, out: np.ndarray
+) -> None:
     (columns, ends, mirror, order), dim = pattern, np.uint64(len(axes))
     block_of = np.empty(len(order), np.uint32)
     for place, node in enumerate(order):

@@ -20,9 +20,9 @@ MAX_THREADS = 8
 MIN_THREAD_BLOCKS = 50_000
 
 
-def row_ranges(starts: Int[np.ndarray, " row"], least: int = MIN_THREAD_BLOCKS) -> list[tuple[int, int]]:
+def row_ranges(starts: Int[np.ndarray, " row"], least: int | None = None) -> list[tuple[int, int]]:
     """The rows of each thread, with about equal numbers of entries. A further thread needs `least` more."""
-    threads = min(torch.get_num_threads(), MAX_THREADS, 1 + int(starts[-1]) // least)
+    threads = min(torch.get_num_threads(), MAX_THREADS, 1 + int(starts[-1]) // (least or MIN_THREAD_BLOCKS))
     cuts = np.searchsorted(starts, np.arange(threads) * int(starts[-1]) // threads).tolist()
     return list(pairwise([*cuts, len(starts) - 1]))
 

@@ -46,7 +46,11 @@ def _add_columns(matrix: tuple, vector: np.ndarray, first: int, last: int, out: 
 
 
 def conjugate_gradients(
-    lower: csc_array, precondition: Callable[[Vector], Vector], force: Vector, accuracy: float, limit: int = MAX_ITERATIONS
+    lower: csc_array,
+    precondition: Callable[[Vector], Vector],
+    force: Vector,
+    accuracy: float,
+    limit: int = MAX_ITERATIONS,
 ) -> Vector:
     """`accuracy` is the relative residual that is required."""
     solution, size = np.zeros(len(force)), float(np.abs(force).max(initial=0))

@@ -13,12 +13,12 @@ from scipy.sparse import bsr_array, csc_array, csr_array
 from plasolver.errors import ConvergenceError
 from plasolver.solvers.linear.aggregation import FineGrid, aggregate, hubs
 from plasolver.solvers.linear.blocks import Packed, Single, block_rows, product
-from plasolver.solvers.linear.krylov import MAX_ITERATIONS, SINGULAR, Vector, conjugate_gradients
+from plasolver.solvers.linear.krylov import SINGULAR, Vector, conjugate_gradients
 
 # The coarsest matrix is factorised, and has at most this many unknowns.
 MAX_COARSEST = 1000
 POWER_ITERATIONS = 8
-# The coarse levels cost about 20 cycles to build. Those of an earlier matrix are renewed after this many.
+# The levels cost about 25 cycles to build. Those of an earlier matrix are renewed after this many.
 MAX_AGE = 80
 # These fractions of the diagonal are added to a block and to the coarsest matrix, so that both can be inverted.
 BLOCK_SHIFT, COARSEST_SHIFT = 1e-7, 1e-12
@@ -67,17 +67,16 @@ class Multigrid:
     """A solver for the matrix with the lower triangle `lower`, preconditioned by one V-cycle."""
 
     def __init__(self, lower: csc_array, grid: FineGrid) -> None:
-        self.lower, self._grid = lower, grid
+        self.lower, self._grid, self._age, self._is_stale = lower, grid, 0, False
         self._build()
 
     def updated(self, lower: csc_array) -> "Multigrid":
-        """The solver for a similar matrix. It begins with these coarse levels."""
+        """The solver for a similar matrix. It begins with this one's cycle, which is nearly as good as its own."""
         other = copy.copy(self)
         other.lower, other._is_stale = lower, True
-        other._smoothers = [Smoother(self._grid.blocks(lower), self._grid.parts), *self._smoothers[1:]]
         return other
 
-    def solve(self, force: Vector, accuracy: float, limit: int = MAX_ITERATIONS) -> Vector:
+    def solve(self, force: Vector, accuracy: float, limit: int) -> Vector:
         """`accuracy` is the relative residual that is required, within `limit` cycles."""
         return conjugate_gradients(self.lower, self._precondition, force, accuracy, limit)
 
