@@ -20,11 +20,12 @@ CGROUP_FILES = {
 # Less than this is taken to fit, without asking the system.
 SMALL = 2e8
 # The stresses and states of the steps that are held at one time, counted in tensors at each integration point.
-TENSORS_PER_POINT = 22
+TENSORS_PER_POINT = 18
 # For each entry of the stiffness's lower triangle: the matrices, and the multigrid levels while they are built.
-MULTIGRID_PER_ENTRY = 90
-# About this fraction of the entries of all cell matrices are distinct entries of that triangle.
-DISTINCT_ENTRIES = 0.2
+MULTIGRID_PER_ENTRY = 78
+# About this fraction of the entries of all cell matrices are distinct entries of that triangle. More linear
+# tetrahedra share each entry, and they have the second.
+DISTINCT_ENTRIES, DISTINCT_IN_TETRAHEDRA = 0.2, 0.08
 
 
 def free_memory() -> float:
@@ -47,9 +48,8 @@ def check_memory(problem: Problem, results: float = 0.0) -> None:
     size = mesh.dim * (mesh.cells.shape[1] + mesh.dim * (problem.element == "incompatible"))
     points = len(mesh.cells) * max(len(rule_of(own, problem.element == "reduced")[1]) for own, _, _ in mesh.blocks())
     gradients = 0 if "body" in vars(problem) else 8.0 * size * points
-    needed = (
-        gradients + state_bytes(points, mesh.dim) + MULTIGRID_PER_ENTRY * DISTINCT_ENTRIES * len(mesh.cells) * size**2
-    )
+    distinct = DISTINCT_IN_TETRAHEDRA if (mesh.dim, mesh.cells.shape[1]) == (3, 4) else DISTINCT_ENTRIES
+    needed = gradients + state_bytes(points, mesh.dim) + MULTIGRID_PER_ENTRY * distinct * len(mesh.cells) * size**2
     if fits(needed + results):
         return
     shortage = (
