@@ -135,15 +135,7 @@ class TensorGroup:
         Args:
             function: Takes a tensor, and returns its replacement.
         """
-
-        def visit(value: Any) -> Any:
-            if isinstance(value, TensorGroup):
-                return value.map(function)
-            if isinstance(value, dict):
-                return {key: visit(item) for key, item in value.items()}
-            return function(value) if isinstance(value, Tensor) else value
-
-        return replace(self, **{field.name: visit(getattr(self, field.name)) for field in fields(self)})
+        return replace(self, **{field.name: _mapped(getattr(self, field.name), function) for field in fields(self)})
 
     def to(self, device: torch.device | str, non_blocking: bool = False) -> Self:
         """A copy on another device.
@@ -165,6 +157,15 @@ class TensorGroup:
     def pin_memory(self) -> Self:
         """A copy in page-locked memory, for fast transfer to a GPU."""
         return self.map(Tensor.pin_memory)
+
+
+def _mapped(value: Any, function: Callable[[Tensor], Tensor]) -> Any:
+    """A nested function that calls itself would keep `function`, and all it holds, until a garbage collection."""
+    if isinstance(value, TensorGroup):
+        return value.map(function)
+    if isinstance(value, dict):
+        return {key: _mapped(item, function) for key, item in value.items()}
+    return function(value) if isinstance(value, Tensor) else value
 
 
 def join_last(parts: list[Tensor]) -> Tensor:

@@ -80,6 +80,14 @@ def test_each_number_of_the_material_and_each_column():
     check(lambda bend, pull, **own: beam(block(), ps.Material(**own), {"bend": bend, "pull": pull}), STEEL | HISTORY)
 
 
+def test_rows_that_repeat_a_load():
+    def build(yield_stress, bend):
+        history = {"bend": [0, bend, bend, -bend, 0], "pull": [0, 3, 3, 2, 0]}
+        return beam(block(), ps.Material(1000, 0.3, yield_stress, 50), history)
+
+    check(build, {"yield_stress": 10, "bend": 0.06})
+
+
 @pytest.mark.parametrize(
     ("cell", "options"),
     [
