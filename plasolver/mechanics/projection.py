@@ -92,7 +92,7 @@ class Tiling:
         found, firsts = np.unique(which[order], return_index=True)
         best, count = order[firsts], len(points)
         gap, overhang = np.full(count, np.inf), np.full(count, np.inf)
-        result = Projection(np.full(count, -1), np.zeros((count, shapes.shape[1])), gap, overhang)
+        result = Projection(np.full(count, -1), np.zeros((count, *shapes.shape[1:])), gap, overhang)
         result.facet[found], result.shapes[found] = self.facet[tiles[best]], shapes[best]
         result.gap[found] = np.abs(offsets[best, -1])
         result.overhang[found] = np.linalg.norm(offsets[best, :-1], axis=1)

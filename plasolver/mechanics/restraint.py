@@ -63,7 +63,7 @@ def supports_against_rigid_motion(mesh: Mesh, loading: Loading, is_axisymmetric:
         preferred = free * np.where(loading.fixed.any(1), 1, 1e-3).repeat(mesh.dim)[:, None]
         timing: dict[str, Any] = {"rows": (start + 1, rows.stop), "hold": 1.0} if table and len(table.spans) > 1 else {}
         for unknown in sorted(qr(preferred.T, mode="r", pivoting=True)[1][: free.shape[1]].tolist()):
-            stated = timing | {f"u{AXES[unknown % mesh.dim]}": 0.0}
+            stated: dict[str, Any] = timing | {f"u{AXES[unknown % mesh.dim]}": 0.0}
             supports.append(Displacement([unknown // mesh.dim], **stated))
     return supports
 

@@ -10,30 +10,8 @@ from plasolver.evaluation.errors import scalar_field
 from plasolver.mechanics.solution import Solution
 from plasolver.reports.canvas import Canvas
 from plasolver.reports.page import png
+from plasolver.reports.panels import peak_step
 from plasolver.reports.tables import LABELS
-
-
-def peak_step(solution: Solution) -> int:
-    """The row at which the stress is greatest; of rows that nearly tie, the last."""
-    norms = np.linalg.norm(solution.mises, axis=1)
-    return int(np.flatnonzero(norms >= 0.999 * norms.max())[-1])
-
-
-def field_figure(solution: Solution, row: int) -> Figure:
-    """The four scored fields, and the normal stresses in x and y, which show the sign of the stress."""
-    canvas = Canvas(solution.problem.mesh)
-    fields = {label: scalar_field(solution, name)[row] for name, label in LABELS.items()}
-    signed = {"stress xx": solution.stress[row, :, 0], "stress yy": solution.stress[row, :, 1]}
-    columns = 2 if canvas.aspect < 0.6 else 3
-    figure = Figure((11, 6 / columns * (0.5 + 8.5 / columns * canvas.aspect)), layout="constrained")
-    for axes, (title, values) in zip(
-        figure.subplots(6 // columns, columns).flat, (fields | signed).items(), strict=True
-    ):
-        top = np.abs(values).max()
-        limits, colours = ((-top, top), "coolwarm") if title in signed else ((values.min(), top), "viridis")
-        canvas.draw(axes, values, title == LABELS["displacement"], limits, colours)
-        axes.set_title(title)
-    return figure
 
 
 def comparison_figure(predicted: Solution, reference: Solution, row: int) -> Figure:

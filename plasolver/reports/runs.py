@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from plasolver.evaluation.tradeoff import Point
 from plasolver.io.run import Run
 from plasolver.mechanics.solution import Solution
-from plasolver.reports.contours import comparison_figure, peak_step
+from plasolver.reports.contours import comparison_figure
 from plasolver.reports.curves import learning_figure, load_figure
 from plasolver.reports.page import Section, render
+from plasolver.reports.panels import peak_step
 from plasolver.reports.tables import comparison_table, score_caption, score_tables, verdict
 from plasolver.reports.tradeoff import Points, duration, tradeoff_figure
 

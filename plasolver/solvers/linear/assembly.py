@@ -50,7 +50,7 @@ def assemble(geometry: tuple, tangent: np.ndarray, start: int, unknowns: tuple, 
                     if own[n] < 0 or (n and own[n] == own[n - np.uint64(1)]):
                         continue
                     # A padded or collapsed cell repeats a node, and then several of its columns share one.
-                    slot, repeats = np.uint64(starts[own[n]]), n
+                    slot, repeats = np.uint64(starts[own[n]]), np.uint64(n)
                     while repeats < size and own[repeats] == own[n]:
                         repeats += np.uint64(1)
                     for m in range(n, np.uint64(size)):

@@ -33,7 +33,8 @@ class Cholesky:
     """
 
     def __init__(self, structure: Structure, lower: csc_array, dtype: type = np.float64) -> None:
-        self._structure, self._panels = structure, np.empty(structure.entries + WIDTH, dtype)
+        self._structure = structure
+        self._panels: np.ndarray = np.empty(structure.entries + WIDTH, dtype)
         self._lower, self._panels[structure.entries :] = lower if dtype is np.float32 else None, 0
         pivots = _factorise(structure, lower.data, self._panels)
         self.smallest_pivot = float((pivots / np.abs(lower.data[lower.indptr[structure.order]])).min(initial=1))
