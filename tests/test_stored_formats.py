@@ -108,7 +108,8 @@ def test_a_problem_with_every_stored_class_is_read_solved_and_stored_as_it_was(t
     shutil.unpack_archive(V1 / "every_class.zip", tmp_path)
     store = Store.open(tmp_path)
     metadata, arrays = read_record(store.blocks("test", "problems")[0].path, 0)
-    assert not [name for name in schema.SCHEMA if f'"type": "{name}"' not in json.dumps(metadata)]
+    later = {"Moment", "Centrifugal", "Periodic", "Tie", "Coupling", "Equation"}
+    assert {name for name in schema.SCHEMA if f'"type": "{name}"' not in json.dumps(metadata)} == later
     problem = store.problem("test", 0)
     assert checksum(schema.encode(problem)) == checksum((metadata["problem"], arrays))
     np.testing.assert_allclose(plasolver.solve(problem).displacement, store.label("test", 0)[0], atol=1e-8)

@@ -9,7 +9,6 @@ from typing import Any
 from plasolver.errors import InputError, InputWarning, located, suggest
 from plasolver.io import entries, named_values
 from plasolver.io.boundary_entries import read_boundary, read_constraints, read_temperature, read_vector, read_where
-from plasolver.io.decks import read_deck
 from plasolver.io.meshes import READERS, read_raw_mesh
 from plasolver.io.meshes.assembly import assemble
 from plasolver.io.tables import read_columns, read_hardening
@@ -45,6 +44,8 @@ def read_problem(path: str | Path) -> Problem:
     """
     path = Path(path)
     if path.suffix.lower() == ".inp":
+        from plasolver.io.decks import read_deck  # it loads much of SciPy
+
         return read_deck(path)
     with located(path):
         if path.suffix.lower() in (*READERS, ".vtu"):

@@ -9,7 +9,7 @@ import numpy as np
 
 from plasolver.io.growing_array import GrowingArray, create_array, create_group
 from plasolver.io.paraview import ParaViewSeries
-from plasolver.mechanics.fields import Row, field_axes
+from plasolver.mechanics.fields import STATE, Row, field_axes
 from plasolver.mechanics.problem import Problem
 
 FORMAT, VERSION = "plasolver-result", 2
@@ -38,6 +38,8 @@ class FieldWriter:
             attributes["state"] = extra
         group, mesh = folder / "result.zarr", problem.mesh
         create_group(group, {"format": FORMAT, "version": VERSION} | attributes)
+        if extra:
+            create_group(group / STATE, {})
         create_array(group / "points", {"node": len(mesh.points), "dim": mesh.dim}, len(mesh.points))
         points = GrowingArray(group / "points")
         points.waiting += list(mesh.points)

@@ -133,9 +133,14 @@ def test_a_late_support_takes_its_nodes_from_where_they_are():
 
 
 def test_a_stored_problem_keeps_its_constraints():
-    for problem in (beam(Moment("tip", [5]), False), pulled(release="fade")):
+    plane = Equation([({"y": 1}, "uy", 1.0), ([8], "uy", -1.0)])
+    spun = pulled(plasolver.Centrifugal(50, 1.0), Displacement({"y": 0}, normal=0, direction=np.array([[0, 1.0]] * 9)))
+    cell = Problem(square(2), STEEL, ROLLERS, constraints=[Periodic({"x": 0}, {"x": 1}, [0.01, None]), plane])
+    for problem in (beam(Moment("tip", [5]), False), pulled(release="fade"), spun, cell):
         again = decode(*encode(problem))
         np.testing.assert_array_equal(plasolver.solve(again).stress, plasolver.solve(problem).stress)
+    tied = decode(*encode(replace(spun, constraints=[plasolver.Tie("a", "b", 0.1)]))).constraints[0]
+    assert vars(tied) == {"secondary": "a", "main": "b", "tolerance": 0.1}
 
 
 @pytest.mark.parametrize(
