@@ -1,6 +1,6 @@
 """The answer of a reduced system to one history: reactions at once, and fields when they are asked for."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import islice
 
@@ -10,10 +10,11 @@ from jaxtyping import Float
 
 from plasolver.errors import ConvergenceError
 from plasolver.materials.kernels.law import as_arrays, is_compiled, state_arrays
-from plasolver.mechanics.body import Step
+from plasolver.mechanics.body import Body, Step
 from plasolver.mechanics.kernels.body import geometry_arrays
 from plasolver.mechanics.problem import Problem, loading_for
 from plasolver.mechanics.solution import FIELDS, STATE, Row, field_axes, replay, rows_of
+from plasolver.operators.subspace.kernels.j2_recovery import recover_j2, saturation_rate
 from plasolver.operators.subspace.kernels.recovery import recover
 from plasolver.operators.subspace.system import Chunk, ReducedSystem
 
@@ -73,19 +74,38 @@ class Trajectory:
             while some := list(islice(rows, 16)):
                 yield {name: np.stack([row[name] for row in some]) for name in some[0]}
             return
-        constants, axes, done = (geometry_arrays(body), *as_arrays(body.material)), field_axes(problem), 0
-        terms = [STATE + name for name in body.material.extra_state]
-        states = tuple(state_arrays(body.material, body.at_rest().state) for _ in range(2))
+        axes, done = field_axes(problem), 0
+        fill = _recovery(body)
         for displacement in self.displacements():
             block = {name: np.empty((len(displacement), *axes[name].values())) for name in FIELDS}
             block |= {"displacement": displacement, "force": np.zeros(displacement.shape)}
-            backstresses = np.zeros((len(terms), *block["stress"].shape))
-            fields = (*block.values(), backstresses)
-            recover(*constants, states[:: -1 if done % 2 else 1], np.empty_like(states[0][0]), fields)
-            block |= dict(zip(terms, backstresses, strict=True))
+            block |= fill(block, done)
             ends_of_rows = slice((-done - 1) % problem.steps_per_row, None, problem.steps_per_row)
             done += len(displacement)
             yield {name: values[ends_of_rows] for name, values in block.items()}
 
     def replayed(self) -> Iterator[Step]:
         return replay(self.system.body, (torch.from_numpy(own) for block in self.displacements() for own in block))
+
+
+def _recovery(body: Body) -> Callable[[Row, int], Row]:
+    """A function of a block and of the steps before it. It fills the block, and returns the law's other fields."""
+    geometry, (moduli, curves), rate = geometry_arrays(body), as_arrays(body.material), saturation_rate(body)
+    if rate is not None:
+        state = np.zeros((2 * body.basis.dim + 1, *body.basis.weights.shape))
+
+        def fill_j2(block: Row, done: int) -> Row:
+            recover_j2(geometry, moduli[:5], rate, state, tuple(block.values()))
+            return {}
+
+        return fill_j2
+    terms = [STATE + name for name in body.material.extra_state]
+    states = tuple(state_arrays(body.material, body.at_rest().state) for _ in range(2))
+
+    def fill(block: Row, done: int) -> Row:
+        backstresses = np.zeros((len(terms), *block["stress"].shape))
+        fields = (*block.values(), backstresses)
+        recover(geometry, moduli, curves, states[:: -1 if done % 2 else 1], np.empty_like(states[0][0]), fields)
+        return dict(zip(terms, backstresses, strict=True))
+
+    return fill
