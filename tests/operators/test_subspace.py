@@ -6,15 +6,19 @@ import numpy as np
 import pytest
 import torch
 
-from plasolver import solve
+from plasolver import draw_problem, load_model, solve
+from plasolver.materials.hardening import Saturating
 from plasolver.mechanics.solution import FIELDS, Solution, Summary
 from plasolver.operators.modal.patches import patches
 from plasolver.operators.reduced.cubature import choose_points
 from plasolver.operators.subspace import system
+from plasolver.operators.subspace.kernels.j2_recovery import SIZE
 from plasolver.operators.subspace.projection import stiffness_times
 from plasolver.operators.subspace.solution import DeferredSolution
 from plasolver.operators.subspace.system import ReducedSystem, support_fields
 from plasolver.operators.subspace.trajectory import Trajectory
+from plasolver.solvers.linear.block_cholesky import BlockCholesky
+from plasolver.solvers.linear.stiffness import Stiffness
 from tests.samples import CELLS, cantilever
 
 pytestmark = pytest.mark.filterwarnings("ignore::plasolver.InputWarning")
@@ -64,6 +68,39 @@ def test_chunks_and_blocks_of_steps_do_not_change_the_answer(monkeypatch):
     parts = DeferredSolution.of(complete(problem), Summary())
     for name in FIELDS:
         np.testing.assert_allclose(getattr(parts, name), getattr(whole, name), atol=1e-9)
+
+
+@pytest.mark.parametrize(("cell", "material", "options"), [*KINDS, ("hex8", "saturating", {})])
+def test_the_recovered_fields_are_those_of_the_law_in_torch(cell, material, options):
+    trajectory = complete(problem := cantilever(cell, material, **options))
+    assert_recovered(problem, trajectory)
+
+
+@pytest.mark.parametrize("rate", [0.01, 30, 1e6])
+def test_recovery_serves_several_blocks_of_cells_and_any_rate_of_saturation(rate):
+    problem = draw_problem("case=m_g_p_n", "scale=smoke", "data.test_mesh.nodes=300")
+    problem = replace(problem, material=replace(problem.materials[0], hardening=Saturating(rate)))
+    assert len(problem.mesh.cells) > 2 * SIZE
+    assert_recovered(problem, load_model("m_g_p_n_modal").rollout(problem))
+
+
+def assert_recovered(problem, trajectory):
+    found, wanted = DeferredSolution.of(trajectory, Summary()), Solution.record(problem, trajectory)
+    assert wanted.peeq.any()
+    for name in FIELDS:
+        values = getattr(wanted, name)
+        np.testing.assert_allclose(getattr(found, name), values, rtol=0, atol=1e-8 * np.abs(values).max())
+
+
+@pytest.mark.parametrize("cases", [1, 19])
+def test_substitution_for_many_forces_inverts_the_stiffness(cases):
+    problem = cantilever("hex8")
+    stiffness = Stiffness(problem.body.basis, problem.loading.fixed, problem.mesh.points)
+    factor = BlockCholesky(stiffness.structure, stiffness.assemble(problem.body.elastic_tangent()))
+    forces, fixed = np.random.default_rng(0).normal(size=(len(stiffness.fixed), cases)), stiffness.fixed
+    solutions = factor.solve_many(forces)
+    assert not solutions[fixed].any()
+    np.testing.assert_allclose(stiffness_times(problem.body, solutions)[~fixed], forces[~fixed], atol=1e-9)
 
 
 def test_a_cubature_of_few_points_integrates_polynomials():

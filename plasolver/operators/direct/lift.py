@@ -68,7 +68,9 @@ def _patches(mesh: Mesh, fixed: Bool[np.ndarray, " node"]) -> Iterator[Int[np.nd
     facing = (np.hstack([normals, -normals]) * (1 + 1e-3 * np.arange(2 * mesh.dim))).argmax(1)
     for direction in np.unique(facing):
         group = simplices[facing == direction]
-        yield from _split(group, connected_parts(group, len(mesh.points))[group[:, 0]])
+        nodes, local = np.unique(group, return_inverse=True)
+        local = local.reshape(group.shape)
+        yield from _split(group, connected_parts(local, len(nodes))[local[:, 0]])
     isolated = np.setdiff1d(np.flatnonzero(fixed), mesh.facet_nodes(facets))
     yield from _split(isolated[:, None], isolated)
 

@@ -4,6 +4,7 @@ With soft hardening the displacement is nearly isochoric, and sums of arbitrary 
 modulus has the stiffness Ks. The map Ks^-1 Kdev keeps the isochoric part of a mode and damps the rest.
 """
 
+import numpy as np
 import torch
 
 from plasolver.errors import InputError
@@ -23,13 +24,20 @@ class IsochoricMap:
         properties, components = body.properties, 2 * body.basis.dim
         spherical = (torch.arange(components) < 3).double()
         spherical = torch.outer(spherical, spherical)
-        shear = (torch.eye(components) - spherical / 3)[..., None, None] * (2 * SHEAR_FRACTION * properties.shear)
+        deviatoric = (torch.eye(components) - spherical / 3) * (2 * SHEAR_FRACTION)
         bulk = properties.bulk if body.plane_stress is None else SHEAR_FRACTION * properties.bulk
         stiffness = Stiffness(body.basis, loading.fixed, problem.mesh.points)
         if not stiffness.is_direct:
             raise InputError("the model factorises a stiffness, and this mesh is too large for that on this machine.")
-        tangent = shear.addcmul_(spherical[..., None, None], bulk)
-        self._factor = BlockCholesky(stiffness.structure, stiffness.assemble(tangent))
+
+        def tangent(cells: slice) -> torch.Tensor:
+            shear = deviatoric[..., None, None] * properties.shear[:, cells]
+            return shear.addcmul_(spherical[..., None, None], bulk[:, cells])
+
+        matrix = stiffness.assemble(tangent)
+        self._factor = BlockCholesky(stiffness.structure, matrix, np.float32)
+        if not self._factor.is_accurate:
+            self._factor = BlockCholesky(stiffness.structure, matrix)
         if not self._factor.smallest_pivot > SINGULAR_PIVOT:
             stiffness.elastic_factor(body)  # raises the error that names the cause
 

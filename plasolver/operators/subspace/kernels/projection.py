@@ -3,6 +3,7 @@
 import numpy as np
 
 from plasolver.compiling import compiled
+from plasolver.simd import WIDTH, load, load_up_to, spread, store_up_to
 from plasolver.tensors import ROOT_HALF
 
 BLOCK = 56
@@ -19,28 +20,42 @@ def add_stiffness_times(
     cell_nodes, dim, _, count = gradients.shape
     size = cell_nodes * dim
     padded = (size - dim + 5) // 6 * 6
-    local, relative = np.zeros((size, padded, BLOCK)), np.zeros((padded, fields.shape[1]), fields.dtype)
-    real = fields.dtype.type
+    local, matrix = np.zeros((size, padded, BLOCK)), np.empty((size, padded), fields.dtype)
+    rows, width, end = np.zeros(padded + dim, np.int64), fields.shape[1], fields.size
+    origins = np.zeros(padded, np.int64)
+    # The last pack of a row reaches into the next row. It adds zeros there.
+    mask = np.zeros(width + WIDTH, fields.dtype)
+    mask[:width] = 1
     for cell in range(count):
         c = cell % BLOCK
         if c == 0:
             _fill_stiffness(local, gradients, moduli, cell, min(BLOCK, count - cell))
-        for i in range(dim):
-            origin = cells[0, cell] * dim + i
-            for a in range(1, cell_nodes):
-                own, row = cells[a, cell] * dim + i, (a - 1) * dim + i
-                for j in range(fields.shape[1]):
-                    relative[row, j] = fields[own, j] - fields[origin, j]
         for a in range(cell_nodes):
             for i in range(dim):
-                m, row = a * dim + i, cells[a, cell] * dim + i
-                for n in range(0, padded, 6):  # six terms for each store
-                    k0, k1, k2 = real(local[m, n, c]), real(local[m, n + 1, c]), real(local[m, n + 2, c])
-                    k3, k4, k5 = real(local[m, n + 3, c]), real(local[m, n + 4, c]), real(local[m, n + 5, c])
-                    u = relative[n:]
-                    for j in range(fields.shape[1]):
-                        first = k0 * u[0, j] + k1 * u[1, j] + k2 * u[2, j]
-                        forces[row, j] += first + k3 * u[3, j] + k4 * u[4, j] + k5 * u[5, j]
+                rows[a * dim + i] = (cells[a, cell] * dim + i) * width
+                if a:
+                    origins[(a - 1) * dim + i] = rows[i]
+        for m in range(size):
+            for n in range(padded):
+                matrix[m, n] = local[m, n, c]
+        for n in range(0, padded, 6):  # six terms for each store
+            r0, r1, r2 = rows[dim + n], rows[dim + n + 1], rows[dim + n + 2]
+            r3, r4, r5 = rows[dim + n + 3], rows[dim + n + 4], rows[dim + n + 5]
+            o0, o1, o2 = origins[n], origins[n + 1], origins[n + 2]
+            o3, o4, o5 = origins[n + 3], origins[n + 4], origins[n + 5]
+            for j in range(0, width, WIDTH):
+                u0 = load_up_to(fields, r0 + j, end - r0 - j) - load_up_to(fields, o0 + j, end - o0 - j)
+                u1 = load_up_to(fields, r1 + j, end - r1 - j) - load_up_to(fields, o1 + j, end - o1 - j)
+                u2 = load_up_to(fields, r2 + j, end - r2 - j) - load_up_to(fields, o2 + j, end - o2 - j)
+                u3 = load_up_to(fields, r3 + j, end - r3 - j) - load_up_to(fields, o3 + j, end - o3 - j)
+                u4 = load_up_to(fields, r4 + j, end - r4 - j) - load_up_to(fields, o4 + j, end - o4 - j)
+                u5 = load_up_to(fields, r5 + j, end - r5 - j) - load_up_to(fields, o5 + j, end - o5 - j)
+                wanted = load(mask, j)
+                for m in range(size):
+                    k, at = m * padded + n, rows[m] + j
+                    first = spread(matrix, k) * u0 + spread(matrix, k + 1) * u1 + spread(matrix, k + 2) * u2
+                    second = spread(matrix, k + 3) * u3 + spread(matrix, k + 4) * u4 + spread(matrix, k + 5) * u5
+                    store_up_to(forces, at, end - at, load_up_to(forces, at, end - at) + wanted * (first + second))
 
 
 @compiled
