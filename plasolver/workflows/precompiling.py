@@ -41,7 +41,8 @@ def compile_kernels() -> None:
     jobs += [
         partial(_solve, _bar(2), solver="newton"),
         partial(_solve, _bar(2), method="warm"),
-        _reduce,
+        partial(_reduce, _bar(2)),
+        partial(_reduce, replace(_bar(2), analysis="plane_stress")),
         _backpropagate,
         _solve_on_threads,
     ]
@@ -81,8 +82,7 @@ def _solve_on_threads() -> None:
         torch.set_num_threads(threads)
 
 
-def _reduce() -> object:
-    problem = _bar(2)
+def _reduce(problem: Problem) -> object:
     return predict(reduce(problem, error=0.2), [problem])[0].stress
 
 
