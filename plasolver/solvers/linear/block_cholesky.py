@@ -54,7 +54,7 @@ def _substitute_many(
         for row in range(outputs, outputs + ROWS):
             targets[row] = x.size - cases
         for row in range(0, outputs, ROWS):
-            first, last = offsets[panel] + row * strides[0], outputs - 1 - row
+            first, last = offsets[panel] + row * strides[0], int(outputs) - 1 - row
             second, third, fourth = min(1, last) * strides[0], min(2, last) * strides[0], min(3, last) * strides[0]
             for case in range(0, cases, CASES):
                 a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = zeros(x)

@@ -3,6 +3,8 @@
 A block works on its own copies of the cells' data, which a short block fills up with its last cell.
 """
 
+from typing import Any
+
 import numpy as np
 
 from plasolver.compiling import compiled
@@ -37,7 +39,8 @@ def recover_j2(geometry: tuple, moduli: tuple, rate: float, state: np.ndarray, f
     cells, gradients = np.empty((cell_nodes, SIZE), all_cells.dtype), np.empty((cell_nodes, dim, points, SIZE))
     weights, fractions, bbar = np.empty((points, SIZE)), np.empty((points, SIZE)), np.empty(SIZE, np.bool_)
     own_moduli, own_state = np.empty((5, points * SIZE)), np.empty((components + 1, points * SIZE))
-    work, sums, zero = np.empty((2, points * SIZE)), np.empty((components + 3, SIZE)), np.int64(0)
+    work, sums = np.empty((2, points * SIZE)), np.empty((components + 3, SIZE))
+    zero: Any = np.int64(0)  # Numba would compile the callees anew for a literal
     for first in range(0, total, SIZE):
         count = min(SIZE, total - first)
         _take(gradients.ravel(), all_gradients.ravel(), first, total)
@@ -60,7 +63,7 @@ def recover_j2(geometry: tuple, moduli: tuple, rate: float, state: np.ndarray, f
                 force_weights[q, c] = 0.0
         has_bbar = bbar.any()
         for step in range(len(displacement)):
-            tensor = strain_of(cells, gradients, displacement[step], zero, np.int64(SIZE))
+            tensor = strain_of(cells, gradients, displacement[step], zero, zero + SIZE)
             if has_bbar:
                 average_dilatation(tensor, weights, bbar, zero)
             _trial(tensor, own_moduli, own_state, work[0])
