@@ -54,6 +54,7 @@ nav:
       - constraints.md
       - materials.md
       - calibration.md
+      - gradients.md
       - tables.md
       - meshes.md
       - decks.md

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 import torch
@@ -23,6 +24,10 @@ from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.problem import Problem
 from plasolver.networks.point_cloud import PointCloud
 from plasolver.networks.transolver import Transolver
+from plasolver.solvers.quasi_newton import QuasiNewton
+from plasolver.solvers.stepping import load_steps
+from plasolver.solvers.system import System
+from plasolver.workflows.calibrating import calibrate
 from plasolver.workflows.predicting import predict
 from plasolver.workflows.reducing import reduce
 from plasolver.workflows.solving import solve
@@ -43,6 +48,10 @@ def compile_kernels() -> None:
         partial(_solve, _bar(2), method="warm"),
         partial(_reduce, _bar(2)),
         partial(_reduce, replace(_bar(2), analysis="plane_stress")),
+        partial(_use_large_solvers, 2, 30),
+        partial(_use_large_solvers, 3, 8),
+        _calibrate,
+        _differentiate,
         _backpropagate,
         _solve_on_threads,
     ]
@@ -80,6 +89,26 @@ def _solve_on_threads() -> None:
         _solve(replace(_bar(3, cells_along=15), history={"pull": [0.004]}))
     finally:
         torch.set_num_threads(threads)
+
+
+def _use_large_solvers(dim: int, cells: int) -> None:
+    """A float32 factor, and multigrid of more than one level."""
+    for uses_multigrid in (False, True):
+        system = System(_bar(dim, cells))
+        system.stiffness.uses_multigrid, rest = uses_multigrid, system.at_rest()
+        list(load_steps(system, QuasiNewton()))
+        system.tangent_factor(rest.displacement, rest.step.state, is_rough=True).solve(rest.residual + 1, 1e-6)
+
+
+def _calibrate() -> object:
+    strain = np.linspace(0, 0.02, 100)
+    return calibrate({"strain": strain, "stress": np.minimum(2e5 * strain, 250 + 1e3 * strain)}, backstresses=0)
+
+
+def _differentiate() -> None:
+    material = replace(STEEL, H=torch.tensor(2000.0, dtype=torch.float64, requires_grad=True))
+    stress: Any = solve(replace(_bar(2), material=material), differentiable=True).stress
+    stress.sum().backward()
 
 
 def _reduce(problem: Problem) -> object:
