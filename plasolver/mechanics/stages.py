@@ -108,7 +108,8 @@ class EquationTable:
                 own = combinations[[suspect]]
                 equations = own.indices[np.abs(own.data) > REDUNDANT]
                 places = [self.places[owner] for owner in np.unique(self.owner[equations])]
-                others = "" if len(places) > 1 else " and the other supports and constraints"
+                is_direct = len(places) > 1 and len({self._describe(own) for own in equations[:4]}) == 1
+                others = "" if is_direct else ", with the constraints,"
                 raise InputError(
                     f"{' and '.join(places[:4])}{others} contradict each other at {self._describe(equations.max())} "
                     f"(step {stage.start + differs.argmax() + 1}). Make them agree, or drop one."

@@ -45,7 +45,7 @@ def _problem(path: Path) -> dict[str, Any]:
         "materials": len(problem.materials),
         "steps": problem.rows,
         "history": {name: [float(column.min()), float(column.max())] for name, column in problem.history.items()},
-        "free_unknowns": int((~problem.loading.fixed).sum()),
+        "free_unknowns": _free_unknowns(problem),
     }
 
 
@@ -84,3 +84,9 @@ def _checkpoint(path: Path) -> dict[str, Any]:
 
     checkpoint = read_checkpoint(path)
     return {"kind": "checkpoint", "updates": checkpoint["global_step"], **checkpoint["run"]}
+
+
+def _free_unknowns(problem: Problem) -> int:
+    """Those of the nodes, in the first row."""
+    table = problem.loading.equations
+    return int((~(table.elimination(0).dependent[: table.unknowns.nodal] if table else problem.loading.fixed)).sum())

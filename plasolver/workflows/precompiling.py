@@ -106,8 +106,8 @@ def _calibrate() -> object:
 
 
 def _differentiate() -> None:
-    material = replace(STEEL, H=torch.tensor(2000.0, dtype=torch.float64, requires_grad=True))
-    stress: Any = solve(replace(_bar(2), material=material), differentiable=True).stress
+    H: Any = torch.tensor(2000.0, dtype=torch.float64, requires_grad=True)
+    stress: Any = solve(replace(_bar(2), material=replace(STEEL, H=H)), differentiable=True).stress
     stress.sum().backward()
 
 

@@ -149,6 +149,11 @@ def test_a_stored_problem_keeps_its_constraints():
         ([ROLLERS[0], Displacement({"y": 0}, uy=0, rows=(1, 1))], {}, "free to move in y in rows 2 to 2"),
         ([*ROLLERS, Displacement({"x": 1}, ux=0, rows=(1, 3))], {}, r"boundary\[2\]: rows: .* history's 2"),
         ([*ROLLERS, Displacement({"x": 0}, normal="a")], {}, r"boundary\[0\] and boundary\[2\] contradict .*step 2"),
+        (
+            [*ROLLERS, Displacement({"x": 1}, ux="a")],
+            {"constraints": [Periodic({"x": 0}, {"x": 1})]},
+            "with the constraints, contradict each other",
+        ),
         ([*ROLLERS, Displacement({"x": 1}, rz=0)], {}, "not a reference point"),
         ([*ROLLERS, Force("p", [1, 0])], {"reference_points": {"p": [2, 2]}}, 'load on ux of the reference point "p"'),
         (ROLLERS, {"constraints": [Periodic({"x": 0}, {"y": 1})]}, "no match opposite"),
