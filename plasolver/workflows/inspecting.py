@@ -6,6 +6,7 @@ from typing import Any
 from plasolver.errors import InputError
 from plasolver.io.meshes import describe_mesh, read_mesh
 from plasolver.io.problem_file import read_problem
+from plasolver.mechanics.problem import Problem
 
 
 def inspect(file: str | Path) -> dict[str, Any]:
