@@ -1,7 +1,6 @@
 """Checking that the supports prevent every rigid motion."""
 
 from dataclasses import replace
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from plasolver.mechanics.elimination import REDUNDANT
 from plasolver.mechanics.loading import Loading
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.selection import AXES, describe_node
+from plasolver.mechanics.unknowns import rigid_body_map
 
 RANK_TOLERANCE = 1e-8
 # Loads balance if their resultant is under this fraction of the sum of their sizes.
@@ -53,12 +53,13 @@ def supports_against_rigid_motion(mesh: Mesh, loading: Loading, is_axisymmetric:
     """
     table, parts, supports = loading.equations, _parts(mesh), []
     for start, rows in (table.spans if table else {0: range(0)}).items():
-        free = _free_motions(mesh, parts, loading, start, is_axisymmetric)
+        if not (free := _free_motions(mesh, parts, loading, start, is_axisymmetric)).size:
+            continue
         forces, factors = loading.force.reshape(len(loading.patterns), -1), loading.factors
         if table:
             forces, factors = (table.initial.forces @ table.elimination(start).T)[:, : len(free)], table.factors[rows]
         work, size = factors @ (forces @ free), np.abs(factors) @ np.abs(forces).sum(1)
-        if not free.size or np.abs(work).max() > BALANCED * size.max() * np.abs(free).max():
+        if np.abs(work).max() > BALANCED * size.max() * np.abs(free).max():
             continue
         preferred = free * np.where(loading.fixed.any(1), 1, 1e-3).repeat(mesh.dim)[:, None]
         timing: dict[str, Any] = {"rows": (start + 1, rows.stop), "hold": 1.0} if table and len(table.spans) > 1 else {}
@@ -126,8 +127,4 @@ def _motions(points: np.ndarray, is_axisymmetric: bool) -> Float[np.ndarray, "no
 
 def rigid_motions(points: Float[np.ndarray, "node dim"]) -> Float[np.ndarray, "node dim motion"]:
     """The translations and the rotations, each of about unit size."""
-    axes, arm = np.eye(points.shape[1]), (points - points.mean(0)) / np.ptp(points, axis=0).max()
-    rotations = [
-        np.outer(arm[:, i], axes[j]) - np.outer(arm[:, j], axes[i]) for i, j in combinations(range(len(axes)), 2)
-    ]
-    return np.stack([*(np.broadcast_to(axis, points.shape) for axis in axes), *rotations], -1)
+    return rigid_body_map((points - points.mean(0)) / np.ptp(points, axis=0).max())
