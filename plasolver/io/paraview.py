@@ -1,62 +1,61 @@
-"""A solution as a ParaView time series: one .vtu file for each step, and a .pvd file that lists them."""
+"""A solution as a ParaView time series: one .vtu file for each step, and a .pvd file that lists them.
 
+The files are written here and not by meshio, which takes longer to import and to write them than a small solve takes.
+The tests read them with VTK.
+"""
+
+import base64
 from collections.abc import Iterable
+from html import escape
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from plasolver.io.atomic import write_text
-from plasolver.mechanics.elements import ELEMENTS, WEDGE6
 from plasolver.mechanics.fields import DERIVED, FIELDS, Row
 from plasolver.mechanics.mesh import Mesh
 
-MESHIO_TYPES = {
-    "tri3": "triangle",
-    "tri6": "triangle6",
-    "quad4": "quad",
-    "quad8": "quad8",
-    "tet4": "tetra",
-    "tet10": "tetra10",
-    "hex8": "hexahedron",
-    "hex20": "hexahedron20",
-    "wedge6": "wedge",
-    "wedge15": "wedge15",
-}
-
-
-def meshio_module() -> Any:
-    """Version 5.3.5 reads and writes wedge15, but lacks it in its table of dimensions."""
-    import meshio
-
-    meshio._mesh.topological_dimension.setdefault("wedge15", 3)
-    return meshio
+DTYPES = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
+GRID = b"""<?xml version="1.0"?>
+<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">
+<UnstructuredGrid>
+<Piece NumberOfPoints="%d" NumberOfCells="%d">
+<Points>%b</Points>
+<Cells>%b</Cells>
+<PointData>%b</PointData>
+<CellData>%b</CellData>
+</Piece>
+</UnstructuredGrid>
+</VTKFile>
+"""
 
 
 class ParaViewSeries:
     """Vectors get three components and tensors six, in the order that ParaView takes for a symmetric tensor."""
 
     def __init__(self, mesh: Mesh, folder: Path) -> None:
-        self.folder, self.points = folder, _padded(mesh.points, 3)
-        # meshio keeps cells in blocks of one type. To keep the cells' order, every change of type starts a block.
-        self.breaks = np.flatnonzero(np.diff(mesh.sizes)) + 1
-        runs = zip(np.split(mesh.cells, self.breaks), mesh.sizes[np.r_[0, self.breaks]], strict=True)
-        self.blocks = [(MESHIO_TYPES[ELEMENTS[mesh.dim, size].name], cells[:, :size]) for cells, size in runs]
-        # meshio turns each wedge6 inside out, as VTK once wanted. Today's VTK finds a negative volume in that.
-        self.blocks = [(kind, own[:, WEDGE6.mirrored] if kind == "wedge" else own) for kind, own in self.blocks]
+        self.folder, types = folder, np.zeros(len(mesh.cells))
+        for element, index, _ in mesh.blocks():
+            types[index] = element.vtk_type
+        cells = (
+            _data_array("connectivity", mesh.cells[mesh.cells >= 0], "Int64")
+            + _data_array("offsets", mesh.sizes.cumsum(), "Int64")
+            + _data_array("types", types, "UInt8")
+        )
+        self._geometry = len(mesh.points), len(mesh.cells), _data_array("Points", _padded(mesh.points, 3)), cells
         (folder / "fields").mkdir(exist_ok=True)
 
     def write(self, number: int, row: Row) -> None:
         """The file of a history row. If that fails, none is left."""
-        meshio, kinds, padded = meshio_module(), FIELDS | DERIVED, {}
+        path, nodal, cellwise = self.folder / _file(number), list[bytes](), list[bytes]()
         for name, values in row.items():
-            padded[name] = values if values.ndim == 1 else _padded(values, 3 if kinds.get(name) == "nodal" else 6)
-        nodal = {name: padded.pop(name) for name in row if kinds.get(name, "").startswith("nodal")}
-        mesh = meshio.Mesh(self.points, self.blocks, nodal, {n: np.split(v, self.breaks) for n, v in padded.items()})
+            kind = (FIELDS | DERIVED).get(name, "")
+            padded = values if values.ndim == 1 else _padded(values, 3 if kind == "nodal" else 6)
+            (nodal if kind.startswith("nodal") else cellwise).append(_data_array(name, padded))
         try:
-            meshio.vtu.write(self.folder / _file(number), mesh, compression=None)
+            path.write_bytes(GRID % (*self._geometry, b"".join(nodal), b"".join(cellwise)))
         except BaseException:
-            (self.folder / _file(number)).unlink(missing_ok=True)
+            path.unlink(missing_ok=True)
             raise
 
     def write_index(self, numbers: Iterable[int]) -> None:
@@ -74,4 +73,14 @@ def _file(number: int) -> str:
 
 
 def _padded(values: np.ndarray, width: int) -> np.ndarray:
-    return np.pad(values, ((0, 0), (0, width - values.shape[1])))
+    padded = np.zeros((len(values), width))
+    padded[:, : values.shape[1]] = values
+    return padded
+
+
+def _data_array(name: str, values: np.ndarray, vtk_type: str = "Float64") -> bytes:
+    """VTK's inline binary form: the number of bytes and then the values, in Base64."""
+    data = np.asarray(values, DTYPES[vtk_type]).tobytes()
+    components = f' NumberOfComponents="{values.shape[1]}"' if values.ndim == 2 else ""
+    tag = f'\n<DataArray type="{vtk_type}" Name="{escape(name)}"{components} format="binary">'
+    return tag.encode() + base64.b64encode(len(data).to_bytes(8, "little") + data) + b"</DataArray>"

@@ -8,7 +8,7 @@ import numpy as np
 
 from plasolver.errors import InputError
 from plasolver.io import limits
-from plasolver.io.meshes.meshio_guards import EXPORT_AGAIN
+from plasolver.io.meshes.raw import EXPORT_AGAIN
 from plasolver.io.text import decode
 
 

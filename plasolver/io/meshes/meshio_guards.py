@@ -9,10 +9,9 @@ from typing import Any
 
 from plasolver.errors import InputError, InputWarning, located
 from plasolver.io import limits
-from plasolver.io.paraview import meshio_module
+from plasolver.io.meshes.raw import EXPORT_AGAIN
 from plasolver.io.text import check_file, read_bytes, read_text
 
-EXPORT_AGAIN = "Export it again, or save it as .msh, .inp or .vtu."
 # The readers that wait for a line without noticing the end of the file, and whether they read bytes.
 WAITING = {"mdpa": True, "ply": True, "off": False, "tecplot": False, "permas": False, "su2": False}
 MAX_READS_PAST_THE_END = 100
@@ -37,6 +36,14 @@ class _GuardedText(_EndGuard, io.TextIOWrapper):
     pass
 
 
+def meshio_module() -> Any:
+    """Version 5.3.5 reads wedge15, but lacks it in its table of dimensions."""
+    import meshio
+
+    meshio._mesh.topological_dimension.setdefault("wedge15", 3)
+    return meshio
+
+
 def read_guarded(path: Path) -> Any:
     """The `meshio.Mesh` of the file at `path`."""
     check_file(path, limits.MESH_BYTES)
@@ -59,9 +66,7 @@ def read_guarded(path: Path) -> Any:
 
 
 def _format(path: Path) -> str:
-    import meshio
-
-    for suffix, formats in meshio.extension_to_filetypes.items():
+    for suffix, formats in meshio_module().extension_to_filetypes.items():
         if path.name.lower().endswith(suffix):
             return formats[0]
     raise InputError(f'"{path.suffix}" is not the suffix of a mesh format. Give a .msh, .inp or .vtu file.')

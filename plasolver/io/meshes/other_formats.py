@@ -6,12 +6,30 @@ from typing import Any
 import numpy as np
 
 from plasolver.errors import InputError
-from plasolver.io.meshes.meshio_guards import EXPORT_AGAIN, read_guarded
-from plasolver.io.meshes.raw import RawMesh, check_cell_types, checked_indices, named_groups, split_by_tag, stacked
-from plasolver.io.paraview import MESHIO_TYPES
+from plasolver.io.meshes.meshio_guards import read_guarded
+from plasolver.io.meshes.raw import (
+    EXPORT_AGAIN,
+    RawMesh,
+    check_cell_types,
+    checked_indices,
+    named_groups,
+    split_by_tag,
+    stacked,
+)
 from plasolver.mechanics.elements import ELEMENTS
 
-NAMES = {theirs: ours for ours, theirs in MESHIO_TYPES.items()} | {"hexahedron27": "hex27"}
+# Our name for each of meshio's cell types, where the two differ.
+NAMES = {
+    "triangle": "tri3",
+    "triangle6": "tri6",
+    "quad": "quad4",
+    "tetra": "tet4",
+    "tetra10": "tet10",
+    "hexahedron": "hex8",
+    "hexahedron20": "hex20",
+    "hexahedron27": "hex27",
+    "wedge": "wedge6",
+}
 # The cell fields in which formats keep the numbers of their groups.
 GROUP_FIELDS = ("gmsh:physical", "CellEntityIds", "medit:ref", "nastran:ref", "netgen:index", "su2:tag")
 
@@ -44,8 +62,8 @@ def _raw_mesh(path: Path, source: Any, blocks: dict[int, Any]) -> RawMesh:
 
 
 def _cells(block: Any, node_count: int) -> np.ndarray:
-    cells = checked_indices(block.data, node_count)
-    size = next((element.size for element in ELEMENTS.values() if element.name == NAMES.get(block.type)), None)
+    cells, name = checked_indices(block.data, node_count), NAMES.get(block.type, block.type)
+    size = next((element.size for element in ELEMENTS.values() if element.name == name), None)
     if cells.ndim != 2 or size not in (None, cells.shape[1]):
         raise InputError(f"some {block.type} cells have the wrong number of nodes. {EXPORT_AGAIN}")
     return cells

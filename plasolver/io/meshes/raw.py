@@ -11,9 +11,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from plasolver.errors import InputError, listing
-from plasolver.io.meshes.meshio_guards import EXPORT_AGAIN
 from plasolver.mechanics.elements import ELEMENTS
 
+EXPORT_AGAIN = "Export it again, or save it as .msh, .inp or .vtu."
 # As the face of a facet: all those faces of the cell that lie on the surface.
 FREE_FACES = -1
 SHAPES = ("point", "curve", "surface", "volume")

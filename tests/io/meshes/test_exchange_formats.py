@@ -12,7 +12,7 @@ import pytest
 import vtk
 
 from plasolver import InputError, InputWarning, read_mesh
-from plasolver.io.paraview import meshio_module
+from plasolver.io.meshes.meshio_guards import meshio_module
 from plasolver.mechanics.elements import ELEMENTS
 from plasolver.mechanics.selection import select_nodes
 from tests.conftest import ROOT

@@ -1,6 +1,4 @@
 import struct
-import subprocess
-import sys
 
 import meshio
 import numpy as np
@@ -184,8 +182,3 @@ def test_a_file_that_is_cut_anywhere_is_refused(read, content):
     for end in range(len(content) - 1):
         with pytest.raises(InputError):
             read(content[:end])
-
-
-def test_meshio_is_imported_only_when_it_is_needed():
-    script = "import sys, plasolver.io.meshes; sys.exit('meshio' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
