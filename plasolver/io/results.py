@@ -15,7 +15,7 @@ from plasolver.io.versions import check_version, read_attributes
 from plasolver.mechanics.fields import DERIVED, FIELDS, STATE
 from plasolver.mechanics.probes import probe_columns
 from plasolver.mechanics.reactions import moment_curves, reaction_curves
-from plasolver.mechanics.solution import Solution
+from plasolver.mechanics.solution import Solution, support_curves
 
 
 def summary_of(solution: Solution) -> dict[str, Any]:
@@ -37,10 +37,11 @@ def write_summary(solution: Solution, folder: Path) -> None:
 def write_curves(solution: Solution, folder: Path) -> None:
     """The tables with a line for every row of the history."""
     reactions = [*reaction_curves(solution), *moment_curves(solution).values()]
-    _write_columns(folder / "reactions.csv", {curve.name: curve.force for curve in reactions})
+    steps = len(support_curves(solution)["resultants"])
+    _write_columns(folder / "reactions.csv", steps, {curve.name: curve.force for curve in reactions})
     if points := solution.reference_points:
         motions = {f"{point} {name}": column for point, own in points.items() for name, column in own.items()}
-        _write_columns(folder / "reference_points.csv", motions)
+        _write_columns(folder / "reference_points.csv", steps, motions)
     if solution.problem.probes:
         columns = {
             f"{probe} {name}": column
@@ -48,7 +49,7 @@ def write_curves(solution: Solution, folder: Path) -> None:
             for quantity, names in probe_columns(solution.problem.mesh.dim).items()
             for name, column in zip(names, values[quantity].reshape(-1, len(names)).T, strict=True)
         }
-        _write_columns(folder / "probes.csv", columns)
+        _write_columns(folder / "probes.csv", steps, columns)
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:
@@ -74,6 +75,6 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _write_columns(path: Path, columns: dict[str, np.ndarray]) -> None:
-    lines = enumerate(np.column_stack(list(columns.values())), 1)
-    write_csv(path, ["step", *columns], ([step, *values.tolist()] for step, values in lines))
+def _write_columns(path: Path, steps: int, columns: dict[str, np.ndarray]) -> None:
+    lines = zip(range(1, steps + 1), *(column.tolist() for column in columns.values()), strict=True)
+    write_csv(path, ["step", *columns], lines)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from plasolver.mechanics.reactions import moment_curves, reaction_curves
-from plasolver.mechanics.solution import Solution
+from plasolver.mechanics.solution import Solution, support_curves
 from plasolver.reports.page import literal
 from plasolver.reports.tables import LABELS
 
@@ -73,7 +73,7 @@ def load_figure(solutions: Mapping[str, Solution]) -> "Figure":
 def load_curves(solution: Solution) -> dict[tuple[str, str], Curve]:
     """By the labels of their axes. The curve of a force has only the rows whose fields were kept."""
     problem, reactions = solution.problem, reaction_curves(solution)
-    rows = np.arange(1, len(reactions[0].force) + 1)
+    rows = np.arange(1, len(support_curves(solution)["resultants"]) + 1)
     # A support that holds its nodes still has a displacement of round-off, where that is measured.
     still = 1e-12 * np.abs(solution.displacement).max(initial=0) * bool(problem.loading.equations)
     curves = {

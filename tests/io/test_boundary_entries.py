@@ -4,7 +4,7 @@ import meshio
 import numpy as np
 import pytest
 
-from plasolver import InputError, read_problem, solve
+from plasolver import InputError, read_problem, solve, write_results
 from plasolver.io.results import write_curves
 from plasolver.mechanics.solution import Collector
 from plasolver.workflows.solving import prepare_run
@@ -64,6 +64,18 @@ def test_a_periodic_cell_with_a_free_jump(read):
         "  - {periodic: [{x: 0}, {x: 1}], jump: [-a, 0]}\n  - {periodic: [{y: 0}, {y: 1}], jump: [0, free]}\n"
     )
     np.testing.assert_allclose(solve(problem).stress[1], [[-12, 0, 0, 0]] * 4, atol=1e-6)
+
+
+def test_a_body_that_only_equations_hold_has_results_without_reactions(read, tmp_path):
+    held = [f"[{{x: 0, y: {y}}}, {component}, 1]" for y, component in [(0, "uy"), (0, "ux"), (0.5, "ux"), (1, "ux")]]
+    equations = "".join(f"  - {{equation: [{term}]}}\n" for term in held)
+    write_results(
+        solve(read("boundary: [{where: {x: 1}, traction: [a, 0]}]\nconstraints:\n" + equations)), tmp_path / "out"
+    )
+    assert (tmp_path / "out/reactions.csv").read_text().split() == ["step", "1", "2", "3", "4"]
+    stress = meshio.read(tmp_path / "out/fields/step_000002.vtu").cell_data["stress"][0]
+    np.testing.assert_allclose(stress, [[0.02, 0, 0, 0, 0, 0]] * 4, atol=1e-9)
+    assert "mean displacement along the load" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
 def test_a_spin_needs_no_place(read):
