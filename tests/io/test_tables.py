@@ -175,11 +175,13 @@ def test_a_formula_gives_its_saved_value_or_is_refused(tmp_path):
         "250., 0.\n400., 0.1\n",
         "0;250\n0,1;400\n",
         "Spannung;Dehnung\nMPa;%\n250;0\n400;10\n",
+        "peeq,stress\n\u00b5m/m,MPa\n0,250\n100000,400\n",
+        "peeq (per cent),stress\n0,250\n10,400\n",
         "Total strain,Plastic strain [%],True stress,Eng. stress\n0.001,0,250,249\n0.102,10,400,360\n",
     ],
 )
 def test_each_form_of_a_hardening_curve(tmp_path, text):
-    (tmp_path / "curve.csv").write_text(text)
+    (tmp_path / "curve.csv").write_text(text, "utf-8")
     assert read_hardening(tmp_path / "curve.csv").table == ((0, 250), (0.1, 400))
 
 

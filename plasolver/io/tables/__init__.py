@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from plasolver.errors import InputError, listing, located
-from plasolver.io.tables.layout import folded
+from plasolver.io.tables.layout import folded, strain_unit
 from plasolver.io.tables.table import Table, read_table
 from plasolver.io.text import excerpt
 from plasolver.materials.hardening import Tabulated
@@ -51,7 +51,7 @@ def read_hardening(path: str | Path) -> Tabulated:
 
     Args:
         path: A CSV file or an .xlsx workbook. Two columns may come in either order, with or without a header. Among
-            more, name them `peeq` and `stress`. A strain whose name or unit has `%` is divided by 100.
+            more, name them `peeq` and `stress`. A strain labelled as `%` or microstrain is converted to a ratio.
 
     Returns:
         The curve, for the `hardening` of a `Material`.
@@ -62,14 +62,13 @@ def read_hardening(path: str | Path) -> Tabulated:
     with located(path):
         table = read_table(Path(path), ("peeq", "stress"), needs_header=False)
         strain, stress = _curve_columns(table)
-        label = table.label(strain).casefold()
         peeq, flow_stress = table.numbers(strain), table.numbers(stress)
         if peeq[0] == 0 == flow_stress[0]:
             raise InputError(
                 "the curve starts at zero stress, as one of total strain does. Give the plastic strain, which is "
                 "strain - stress / E, and start at the yield stress."
             )
-        scale = 100 if "%" in label or "percent" in label else 1
+        scale = {None: 1, "percent": 100, "microstrain": 1e6}[strain_unit(table.label(strain))]
         return Tabulated(tuple(zip(peeq / scale, flow_stress, strict=True)))
 
 

@@ -24,11 +24,20 @@ STATISTICS: tuple[Callable[[np.ndarray], float], ...] = (
     np.std,
     lambda values: values.std(ddof=len(values) > 1),
 )
+STRAIN_UNITS = {
+    "percent": re.compile(r"%|per ?cent|(?<![a-z])pct\b"),
+    "microstrain": re.compile(r"micro ?strain|(?<![a-z])[u\u03bc](m/m|strain|e|\u03b5)\b"),
+}
 Score = tuple[int, int, bool]
 
 
 def folded(name: str) -> str:
     return " ".join(name.split()).casefold()
+
+
+def strain_unit(label: str) -> str | None:
+    """The unit that a column's name and unit state for a strain, if it is not a ratio."""
+    return next((unit for unit, words in STRAIN_UNITS.items() if words.search(folded(label))), None)
 
 
 def is_comment(row: Row) -> bool:

@@ -7,15 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from plasolver.errors import InputError, suggest
-from plasolver.io.tables.layout import folded
+from plasolver.io.tables.layout import folded, strain_unit
 from plasolver.io.tables.table import Table, read_table
 from plasolver.io.text import excerpt
 
 UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
-STRAIN_UNITS = {
-    "percent": re.compile(r"%|per ?cent|(?<![a-z])pct\b"),
-    "microstrain": re.compile(r"micro ?strain|(?<![a-z])[u\u03bc](m/m|strain|e|\u03b5)\b"),
-}
 
 
 @dataclass(frozen=True)
@@ -30,7 +26,7 @@ class Record:
     @property
     def strain_unit(self) -> str | None:
         """The unit that the label states, if it is not a ratio."""
-        return next((unit for unit, words in STRAIN_UNITS.items() if words.search(folded(self.strain_label))), None)
+        return strain_unit(self.strain_label)
 
 
 def read_test(path: Path, strain: str, stress: str) -> Record:
