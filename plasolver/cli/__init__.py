@@ -1,5 +1,6 @@
 """The command line. Nothing heavy is imported until a command runs."""
 
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -27,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Interrupted as error:
         return _fail(error, BY_SIGNAL + error.signal)
     except KeyboardInterrupt:
-        return _fail("interrupted.", BY_SIGNAL + 2)
+        return _fail("interrupted.", BY_SIGNAL + signal.SIGINT)
     except (OSError, MemoryError) as error:
         return _fail(str(error) or "out of memory.", SYSTEM_FAILURE)
     return 0

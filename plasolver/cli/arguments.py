@@ -61,7 +61,7 @@ def _add_overrides(parser: ArgumentParser) -> None:
 
 
 def _add_solve(parser: ArgumentParser) -> None:
-    parser.add_argument("problem", type=Path, metavar="PROBLEM", help="a problem file")
+    parser.add_argument("problem", type=Path, metavar="PROBLEM", help="a problem file or a deck")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     parser.add_argument("--method", choices=METHODS, default="fem", help="default: %(default)s")
     parser.add_argument("--model", help=f"{MODEL} (default: general)")

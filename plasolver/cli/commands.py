@@ -22,10 +22,8 @@ def solve(arguments: Namespace, out: TextIO) -> None:
     quality = f"residual {summary['residual']:.1e}"
     if summary["estimated_error"] is not None:
         quality = f"estimated error {summary['estimated_error']:.2%}"
-    shown = report if (report := arguments.out / "report.html").exists() else arguments.out
-    text = (
-        f"{summary['steps']} step{'s' * (summary['steps'] != 1)} in {summary['seconds']:.2f} s, {quality}. See {shown}"
-    )
+    report, steps = arguments.out / "report.html", f"{summary['steps']} step{'s' * (summary['steps'] != 1)}"
+    text = f"{steps} in {summary['seconds']:.2f} s, {quality}. See {report if report.exists() else arguments.out}"
     _show(arguments, out, summary, "\n".join([text, *describe_peaks(summary["peaks"])]))
 
 

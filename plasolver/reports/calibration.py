@@ -60,12 +60,12 @@ def _figure(test: Coupon, parameters: Parameters) -> Figure:
     # Points between the rows show the law's own curve where the rows are far apart.
     between = max(1, min(20, MAX_POINTS // len(strain)))
     fine = np.interp(np.arange(between * (len(strain) - 1) + 1) / between, np.arange(len(strain)), strain)
-    reach = 4 * np.abs(stress).max() / parameters.E
+    limit = 4 * np.abs(stress).max() / parameters.E
     for x, y, style in ((strain, stress, MEASURED), (fine, parameters.stress(fine), FITTED)):
         shown, marker = slice(None, None, 1 + len(x) // MAX_POINTS), "." if style is MEASURED and len(x) < 3000 else ""
         axes["loops"].plot(100 * x[shown], y[shown], **style)
-        axes["history"].plot(100 * _travel(x)[shown], y[shown], **style)
-        first = slice(_first_loading_rows(x, reach))
+        axes["history"].plot(100 * _accumulated(x)[shown], y[shown], **style)
+        first = slice(_first_loading_rows(x, limit))
         axes["start"].plot(100 * x[first], y[first], marker=marker, **style)
     for rows, label in ((slice(test.used.start + 1), None), (slice(test.used.stop - 1, None), "left out")):
         if len(test.strain[rows]) > 1:
@@ -78,12 +78,12 @@ def _figure(test: Coupon, parameters: Parameters) -> Figure:
     return figure
 
 
-def _travel(strain: np.ndarray) -> np.ndarray:
+def _accumulated(strain: np.ndarray) -> np.ndarray:
     return np.r_[0, np.abs(np.diff(strain)).cumsum()]
 
 
-def _first_loading_rows(strain: np.ndarray, reach: float) -> int:
-    """The number of rows until the strain passes `reach`, turns back after yield, or ends."""
+def _first_loading_rows(strain: np.ndarray, limit: float) -> int:
+    """The number of rows until the strain passes `limit`, turns back after yield, or ends."""
     size = np.abs(strain)
-    is_past = (size > reach) | (np.maximum.accumulate(size) - size > reach / 4)
+    is_past = (size > limit) | (np.maximum.accumulate(size) - size > limit / 4)
     return int(np.argmax(np.r_[is_past[:-1], True])) + 1

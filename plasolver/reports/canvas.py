@@ -72,6 +72,12 @@ class Canvas:
         return vertices * (PIXELS / vertices.max())
 
     @cached_property
+    def svg_points(self) -> list[str]:
+        """The outlines as text, made once for all fields."""
+        outlines = self.outlines.reshape(len(self.nodes), -1).tolist()
+        return [" ".join(f"{value:.1f}" for value in outline) for outline in outlines]
+
+    @cached_property
     def pixels(self) -> Int[np.ndarray, "row column"]:
         """The polygon under each pixel, counted from 1. With it, a large mesh is rasterised once for all fields."""
         from PIL import Image, ImageDraw

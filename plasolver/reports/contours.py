@@ -33,6 +33,5 @@ def comparison_figure(predicted: Solution, reference: Solution, row: int) -> Fig
 
 def comparison_image(predicted: Solution, reference: Solution) -> np.ndarray:
     """`comparison_figure` at the peak of stress, as pixels."""
-    return (255 * imread(io.BytesIO(png(comparison_figure(predicted, reference, peak_step(reference)))))).astype(
-        np.uint8
-    )
+    figure = comparison_figure(predicted, reference, peak_step(reference))
+    return (255 * imread(io.BytesIO(png(figure)))).astype(np.uint8)

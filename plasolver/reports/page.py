@@ -3,10 +3,10 @@
 import base64
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from jinja2 import Template
 from markupsafe import Markup
@@ -26,11 +26,23 @@ class Section:
     markup: Markup | None = None
 
 
-def render(title: str, sections: Sequence[Section], warnings: Sequence[str] = ()) -> str:
-    template = Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8"), autoescape=True)
-    return template.render(
-        title=title, sections=sections, warnings=warnings, png=lambda f: base64.b64encode(png(f)).decode()
+def render(
+    title: str, sections: Sequence[Section], warnings: Sequence[str] = (), scripts: Mapping[str, str] | None = None
+) -> str:
+    """`scripts` has JavaScript sources by id. They come last, so that the page shows before they are loaded."""
+    return fill_template(
+        "page.html",
+        title=title,
+        sections=sections,
+        warnings=warnings,
+        scripts=scripts or {},
+        png=lambda figure: base64.b64encode(png(figure)).decode(),
     )
+
+
+def fill_template(name: str, **values: Any) -> str:
+    """A template of this folder. It escapes all values but `Markup`."""
+    return Template(Path(__file__).with_name(name).read_text(encoding="utf-8"), autoescape=True).render(values)
 
 
 def png(figure: "Figure") -> bytes:

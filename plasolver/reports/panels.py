@@ -2,17 +2,16 @@
 
 import base64
 import io
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
-from jinja2 import Template
 from markupsafe import Markup
 
 from plasolver.evaluation.errors import scalar_field
 from plasolver.mechanics.solution import Solution
 from plasolver.reports.canvas import MAX_OUTLINED, Canvas, widened
+from plasolver.reports.page import fill_template
 from plasolver.reports.tables import LABELS
 
 # Evenly spaced samples of viridis (Smith and van der Walt), and of Moreland's cool-to-warm map.
@@ -30,17 +29,16 @@ def peak_step(solution: Solution) -> int:
 def field_panels(solution: Solution, row: int) -> Markup:
     """The four scored fields, and the normal stresses in x and y, which show the sign of the stress."""
     canvas = Canvas(solution.problem.mesh)
-    panels = [
-        _panel(canvas, label, canvas.polygon_values(values, name == "displacement"), values.min(), values.max())
-        for name, label in LABELS.items()
-        for values in [scalar_field(solution, name)[row]]
-    ]
+    panels = []
+    for name, label in LABELS.items():
+        values = scalar_field(solution, name)[row]
+        shown = canvas.polygon_values(values, nodal=name == "displacement")
+        panels.append(_panel(canvas, label, shown, values.min(), values.max()))
     for label, values in zip(("stress xx", "stress yy"), solution.stress[row].T, strict=False):
         top = np.abs(values).max()
         panels.append(_panel(canvas, label, canvas.polygon_values(values, False), -top, top, DIVERGING))
-    template = Template(Path(__file__).with_name("panels.html").read_text(encoding="utf-8"), autoescape=True)
     size = canvas.outlines.max((0, 1)).round(1).tolist()
-    return Markup(template.render(panels=panels, size=size, columns=2 if canvas.aspect < 0.6 else 3))
+    return Markup(fill_template("panels.html", panels=panels, size=size, columns=2 if canvas.aspect < 0.6 else 3))
 
 
 def _panel(
@@ -59,10 +57,9 @@ def _panel(
 
 
 def _polygons(canvas: Canvas, colours: Float[np.ndarray, "polygon 3"]) -> Markup:
-    outlines = canvas.outlines.reshape(len(colours), -1)
-    shape = f'<polygon points="{" ".join(["%.1f"] * outlines.shape[1])}" fill="#%06x" stroke="#%06x"/>'
     fills, strokes = ((own.round().astype(int) @ [256**2, 256, 1]).tolist() for own in (colours, 0.8 * colours))
-    return Markup("".join(shape % (*o, f, s) for o, f, s in zip(outlines.tolist(), fills, strokes, strict=True)))
+    polygons = zip(canvas.svg_points, fills, strokes, strict=True)
+    return Markup("".join(f'<polygon points="{p}" fill="#{f:06x}" stroke="#{s:06x}"/>' for p, f, s in polygons))
 
 
 def _image(canvas: Canvas, colours: Float[np.ndarray, "polygon 3"]) -> Markup:

@@ -5,7 +5,7 @@ from plasolver.mechanics.solution import Solution
 from plasolver.reports.page import Section, render
 from plasolver.reports.panels import field_panels, peak_step
 from plasolver.reports.tables import Table
-from plasolver.reports.viewer import viewer
+from plasolver.reports.viewer import viewer, viewer_scripts
 
 
 def result_report(solution: Solution, title: str) -> str:
@@ -32,7 +32,7 @@ def result_report(solution: Solution, title: str) -> str:
         ]
     failure = [] if summary.converged else [f"Step {steps + 1} did not converge. Only the steps before it are shown."]
     overview = Section("Summary", tables=[Table(["method", summary.method], list(facts.items()))])
-    return render(title, [*sections, overview], [*failure, *summary.warnings])
+    return render(title, [*sections, overview], [*failure, *summary.warnings], viewer_scripts() if steps else None)
 
 
 def _peak_table(solution: Solution) -> Table:

@@ -16,17 +16,17 @@ CURVES = "On the validation problems. Dashed: without the network, and the best 
 
 
 def run_report(run: Run, reference: Solution, answer: tuple[Solution, Point, Points] | None = None) -> str:
-    """`answer` is the operator's for the reference's problem, with its time and the solver's. It may have none."""
+    """`answer` has the operator's solution of the reference's problem, its error and time, and those of the solver."""
     sections = [Section("Scores", score_caption(run.metrics), score_tables(run.metrics))]
     if run.curves:
         sections.append(Section("Learning curves", CURVES, figure=learning_figure({run.folder.name: run.curves})))
     if answer:
-        (predicted, point, rivals), row = answer, peak_step(reference)
+        (predicted, point, solver_points), row = answer, peak_step(reference)
         shown = f"The first test problem, {len(reference.points):,} nodes"
         cost = duration(run.metrics["seconds"]["train"])
         made = f"operator, {'trained' if run.metrics['weights'] else 'built'} in {cost}"
         sections += [
-            Section("Error against time", f"{shown}.", figure=tradeoff_figure({"": {**rivals, made: [point]}})),
+            Section("Error against time", f"{shown}.", figure=tradeoff_figure({"": {**solver_points, made: [point]}})),
             Section(
                 "Reaction force against load",
                 f"{shown}.",

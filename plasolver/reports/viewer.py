@@ -1,12 +1,12 @@
 """The interactive part of a report: the data that `viewer.js` draws with Plotly."""
 
 import base64
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jinja2 import Template
 from markupsafe import Markup
 
 from plasolver.mechanics.mesh import Mesh
@@ -14,6 +14,7 @@ from plasolver.mechanics.probes import probe_columns
 from plasolver.mechanics.solution import Solution
 from plasolver.reports.canvas import MAX_OUTLINED, PERIMETER_ORDER
 from plasolver.reports.curves import load_curves
+from plasolver.reports.page import fill_template
 
 # By the number of a polygon's nodes.
 TRIANGLES = {
@@ -28,11 +29,19 @@ LEVELS = 2**16 - 1
 
 
 def viewer(solution: Solution) -> Markup:
-    folder = Path(__file__).parent
-    template = Template((folder / "viewer.html").read_text(encoding="utf-8"), autoescape=True)
-    library, script = files("plotly") / "package_data" / "plotly.min.js", folder / "viewer.js"
-    sources = [Markup(source.read_text(encoding="utf-8")) for source in (library, script)]
-    return Markup(template.render(data=_fields(solution) | _curves(solution), library=sources[0], script=sources[1]))
+    """The controls and the data. The page also needs `viewer_scripts`."""
+    return Markup(fill_template("viewer.html", data=_fields(solution) | _curves(solution)))
+
+
+def viewer_scripts() -> dict[str, str]:
+    paths = {"plotly": files("plotly") / "package_data/plotly.min.js", "viewer": Path(__file__).with_name("viewer.js")}
+    return {name: path.read_text(encoding="utf-8") for name, path in paths.items()}
+
+
+def shown_steps(rows: Sequence[int], peaks: Mapping[str, Any], count: int) -> list[int]:
+    """Indices into `rows`: `count` evenly spaced ones, but at least the first and last, and those of the peaks."""
+    spaced = np.linspace(len(rows) - 1, 0, min(max(count, 2), len(rows))).round().astype(int).tolist()
+    return sorted({*spaced, *(rows.index(peak["step"]) for peak in peaks.values() if peak["step"] in rows)})
 
 
 def _fields(solution: Solution) -> dict[str, Any]:
@@ -41,9 +50,7 @@ def _fields(solution: Solution) -> dict[str, Any]:
     nodes, triangles, outlines = _surface(mesh)
     columns = probe_columns(mesh.dim)
     names = [*columns["displacement"], "Mises stress", "PEEQ", *(f"stress {name[1:]}" for name in columns["stress"])]
-    count = max(MAX_VALUES // (len(nodes) * len(names)), 2)
-    peaks = [rows.index(peak["step"]) for peak in solution.peaks.values() if peak["step"] in rows]
-    shown = sorted({*np.linspace(len(rows) - 1, 0, min(count, len(rows))).round().astype(int).tolist(), *peaks})
+    shown = shown_steps(rows, solution.peaks, MAX_VALUES // (len(nodes) * len(names)))
     arrays = (solution.displacement, solution.nodal_mises, solution.nodal_peeq, solution.nodal_stress)
     steps = [{"row": rows[step], **_packed(np.column_stack([own[step][nodes] for own in arrays]).T)} for step in shown]
     low = mesh.points.min(0)

@@ -43,10 +43,9 @@ def build(make: Callable[..., T], section: Mapping[str, Any], key: str, *given: 
     """`make(*given, **section)`, or an error that names the key that is unknown or missing."""
     arguments = {name: value for name, value in section.items() if name not in ignore}
     signature = inspect.signature(make)
-    for name in arguments.keys() - signature.parameters:
-        raise InputError(
-            f"{key}.{name}: no such key. {suggest(name, list(signature.parameters)[len(given) :], 'Keys')}"
-        )
+    if unknown := [name for name in arguments if name not in signature.parameters]:
+        hint = suggest(unknown[0], list(signature.parameters)[len(given) :], "Keys")
+        raise InputError(f"{key}.{unknown[0]}: no such key. {hint}")
     try:
         signature.bind(*given, **arguments)
     except TypeError as error:

@@ -1,8 +1,9 @@
-"""`plasolver compare`."""
+"""`plasolver compare`: the scores and learning curves of several runs, side by side."""
 
 from pathlib import Path
 from typing import Any
 
+from plasolver.errors import InputError
 from plasolver.io.atomic import write_text
 from plasolver.io.run import Run
 from plasolver.reports.runs import comparison_report
@@ -22,6 +23,8 @@ def compare(*folders: str | Path, out: Path | None = None) -> dict[str, dict[str
     Raises:
         InputError: If a folder does not hold a finished run, or its files are damaged.
     """
+    if not folders:
+        raise InputError("give the folder of at least one run.")
     runs = [Run.read(Path(folder)) for folder in folders]
     names = [run.folder.resolve().name for run in runs]
     named = {name if names.count(name) == 1 else str(run.folder): run for name, run in zip(names, runs, strict=True)}

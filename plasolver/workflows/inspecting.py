@@ -88,6 +88,7 @@ def _checkpoint(path: Path) -> dict[str, Any]:
 
 
 def _free_unknowns(problem: Problem) -> int:
-    """Those of the nodes, in the first row."""
+    """The number of nodal displacements that no support or constraint determines, in the first row."""
     table = problem.loading.equations
-    return int((~(table.elimination(0).dependent[: table.unknowns.nodal] if table else problem.loading.fixed)).sum())
+    determined = table.elimination(0).dependent[: table.unknowns.nodal] if table else problem.loading.fixed
+    return int((~determined).sum())

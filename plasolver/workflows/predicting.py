@@ -12,16 +12,17 @@ from plasolver.mechanics.parameters import as_numbers
 from plasolver.mechanics.problem import Problem, same_part
 from plasolver.mechanics.solution import Solution, Summary
 from plasolver.methods.prediction import OperatorAlone
+from plasolver.methods.run import Run
 from plasolver.operators.operator import Operator
 from plasolver.operators.subspace.operator import SubspaceOperator
 from plasolver.operators.subspace.solution import DeferredSolution
 from plasolver.operators.subspace.system import ReducedSystem
 from plasolver.operators.subspace.trajectory import Trajectory
 from plasolver.solvers.system import System
-from plasolver.workflows.solving import ready_model, run_steps
+from plasolver.workflows.solving import ready_model, solve_in_memory
 
 # The set-ups of this many parts are kept, for later problems that differ from one of them only in the history.
-KEPT_PARTS = 8
+MAX_PARTS = 8
 
 
 def predict(
@@ -75,12 +76,13 @@ def predictions(operator: Operator, problems: Iterable[tuple[str, Problem]], est
         part = next((part for part in parts if same_part(problem, part.problem)), None)
         if part is None:
             part = _Part(problem)
-            parts = [part, *parts[: KEPT_PARTS - 1]]
+            parts = [part, *parts[: MAX_PARTS - 1]]
         with located(name):
             if isinstance(operator, SubspaceOperator) and not estimate:
                 solution = _deferred(Trajectory(part.reduced_system(operator), problem), operator, began)
             else:
-                solution, _ = run_steps(problem, OperatorAlone(operator, estimate), "operator", part.system(problem))
+                run = Run(problem, OperatorAlone(operator, estimate), "operator", part.system(problem))
+                solution, _ = solve_in_memory(run)
         for warning in solution.summary.warnings:
             warnings.warn(f"{name}: {warning}", InputWarning, stacklevel=3)
         yield solution

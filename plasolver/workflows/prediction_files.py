@@ -25,22 +25,18 @@ TABLE = "predictions.csv"
 
 
 def reduce_file(path: Path, out: Path, error: float) -> dict[str, Any]:
-    """The model's `origin`. A model that misses the error is written too, before that is raised."""
-    if out.exists():
-        try:
-            is_replaceable = out.is_file() and load_model(out).hyperparameters["method"]["kind"] == "reduced"
-        except InputError:
-            is_replaceable = False
-        if not is_replaceable:
-            raise InputError(f"{out}: exists and is no reduced model, so it is not overwritten. Name a new file.")
+    """Write the model, and return its `origin`. One that misses the error is written beside `out`, before the raise."""
+    if out.exists() and not _is_reduced_model(out):
+        raise InputError(f"{out}: exists and is no reduced model, so it is not overwritten. Name a new file.")
     problem = read_problem(path)
     try:
         with located(path):
             model = reduce(problem, error, progress=True)
     except ConvergenceError as failure:
         if failure.model is not None:
-            save_model(failure.model, out.with_suffix(f".best{out.suffix}"))
-            failure.args = (f"{failure} The best model is in {out.with_suffix(f'.best{out.suffix}')}.",)
+            best = out.with_suffix(f".best{out.suffix}")
+            save_model(failure.model, best)
+            failure.args = (f"{failure} The best model is in {best}.",)
         raise
     save_model(model, out)
     return {"model": str(out), **model.origin}
@@ -52,14 +48,8 @@ def predict_files(
     """Write the table, and with `fields` a folder of results for each problem. Returns the summary of each."""
     if out.exists() and not (out.is_dir() and ((out / TABLE).exists() or not any(out.iterdir()))):
         raise InputError(f"{out}: holds other files, so it is not overwritten. Name a new folder.")
-    operator, problems, reactions = ready_model(model, device), {}, {}
-    for path in paths:
-        part = read_problem(path)
-        own_reactions = reaction_names(part)
-        for stem, problem in _under_histories(part, path.stem, histories, len(paths) > 1):
-            candidates = chain([stem], (f"{stem}-{number}" for number in count(2)))
-            name = next(name for name in candidates if name not in problems and name != TABLE)
-            problems[name], reactions[name] = problem, own_reactions
+    operator = ready_model(model, device)
+    problems, reactions = _read_problems(paths, histories)
     columns = dict.fromkeys(column for own in reactions.values() for column in own)
     summaries: list[dict[str, Any]] = []
 
@@ -84,12 +74,28 @@ def predict_files(
     return summaries
 
 
-def _under_histories(part: Problem, name: str, histories: Sequence[Path], prefixed: bool) -> list[tuple[str, Problem]]:
-    """The part under each of `histories`, named after its file; without any, the part as it is."""
-    wanted = set(part.loading.patterns) - {""}
-    return [
-        (f"{name}-" * prefixed + path.stem, replace(part, history=read_columns(path, wanted))) for path in histories
-    ] or [(name, part)]
+def _is_reduced_model(path: Path) -> bool:
+    try:
+        return path.is_file() and load_model(path).hyperparameters["method"]["kind"] == "reduced"
+    except InputError:
+        return False
+
+
+def _read_problems(
+    paths: Sequence[Path], histories: Sequence[Path]
+) -> tuple[dict[str, Problem], dict[str, dict[str, tuple[int, int]]]]:
+    """Each part under each history, and its `reaction_names`. Both go by a unique name, made from the files' names."""
+    problems, reactions = {}, {}
+    for path in paths:
+        part = read_problem(path)
+        wanted, own_reactions = set(part.loading.patterns) - {""}, reaction_names(part)
+        prefix = f"{path.stem}-" if len(paths) > 1 else ""
+        loaded = [(prefix + table.stem, replace(part, history=read_columns(table, wanted))) for table in histories]
+        for stem, problem in loaded or [(path.stem, part)]:
+            candidates = chain([stem], (f"{stem}-{number}" for number in count(2)))
+            name = next(name for name in candidates if name not in problems and name != TABLE)
+            problems[name], reactions[name] = problem, own_reactions
+    return problems, reactions
 
 
 def _peaks(solution: Solution) -> Iterator[list[float]]:

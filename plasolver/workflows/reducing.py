@@ -15,7 +15,7 @@ from plasolver.operators.reduced.operator import ReducedOperator
 from plasolver.operators.scope import check_scope
 from plasolver.operators.subspace.trajectory import Trajectory
 from plasolver.workflows.kernels import load_kernels, load_subspace_kernels
-from plasolver.workflows.solving import run_method
+from plasolver.workflows.solving import solve
 
 # The problem's own history is among those to build from, unless it has more steps than this.
 MAX_OWN_STEPS = 200
@@ -54,7 +54,7 @@ def reduce(problem: Problem, error: float = 0.01, *, progress: bool = False) -> 
     building = chain([own] * (len(loading.factors) <= MAX_OWN_STEPS), histories)
     model = build_reduced(problem, building, iter(checking), error, progress)
     model.ranges = ranges
-    _time(model, replace(problem, history=completed(checking[1], problem), substeps=1))
+    _record_timings(model, replace(problem, history=completed(checking[1], problem), substeps=1))
     if collapsed := model.origin["collapsed"]:
         warnings.warn(
             f"{collapsed} of {model.origin['histories']} histories within the ranges have no equilibrium. The model is "
@@ -69,7 +69,7 @@ def reduce(problem: Problem, error: float = 0.01, *, progress: bool = False) -> 
     if (checked := model.origin["checked_error"]) > THIN_MARGIN * error:
         warnings.warn(
             f"even the largest model meets the error of {error:.2g} only narrowly, with {checked:.2g} on the checks. "
-            "Other histories may pass it, so check the answers with estimate=True or --estimate.",
+            "Other histories may exceed it, so check the answers with estimate=True or --estimate.",
             InputWarning,
             stacklevel=2,
         )
@@ -89,11 +89,14 @@ def missed_error(model: ReducedOperator) -> str:
     )
 
 
-def _time(model: ReducedOperator, problem: Problem) -> None:
+def _record_timings(model: ReducedOperator, problem: Problem) -> None:
     """Time one history by the solver and by the model. The solve also issues the warnings that hold for the part."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"step \d+ is too large", InputWarning)  # the history is not the user's
-        solution, _ = run_method(problem, "fem", None, "auto", None, 1e-6, False)
+        try:
+            solution = solve(problem, tol=1e-6)
+        except ConvergenceError as failure:
+            solution = failure.solution
     began = time.perf_counter()
     trajectory = Trajectory(model.reduced_system(problem), problem)
     reactions = time.perf_counter() - began

@@ -1,12 +1,12 @@
 """`plasolver solve`: from a problem file to a folder of results."""
 
+import math
+import signal
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from plasolver.errors import ConvergenceError, InputWarning, Interrupted, located
 from plasolver.io.atomic import write_text
@@ -25,9 +25,10 @@ from plasolver.io.result_writer import FieldWriter, read_steps
 from plasolver.io.results import read_summary, summary_of, write_curves, write_summary
 from plasolver.mechanics.fields import DERIVED, field_axes
 from plasolver.mechanics.solution import Solution, with_fields
+from plasolver.methods.run import Run
 from plasolver.workflows.saved_run import SavedRun
 from plasolver.workflows.signals import StopSignals
-from plasolver.workflows.solving import issue, prepare_run
+from plasolver.workflows.solving import issue_warnings, prepare_run
 
 # The report of a long solve is given at most this many of the stored steps, and about this many values.
 REPORT_STEPS, REPORT_VALUES = 200, 2**24
@@ -70,7 +71,7 @@ def write_results(
         if report:
             _write_report(solution, scratch, title)
         if not supersedes(solution.summary, folder):
-            issue([f"{folder} holds a result that got further, so this one goes into {folder / UNFINISHED}."])
+            issue_warnings([f"{folder} holds a result that got further, so this one goes into {folder / UNFINISHED}."])
             folder /= UNFINISHED
         move_result(scratch, folder)
 
@@ -80,40 +81,46 @@ def solve_file(
 ) -> Outcome:
     """The steps are saved as they converge. A signal or a full disk raises an error that says where they are."""
     check_destination(out)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", InputWarning)
-        problem = read_problem(path)
-    messages = [str(warning.message) for warning in caught if warning.category is InputWarning]
-    issue(messages)
-    with located(path):
-        # A fresh copy has nothing cached, so that the time of the solve covers its set-up.
-        run = prepare_run(replace(problem, element=element or problem.element), **options)
-    issue(run.messages)
-    run.messages[:0] = messages
+    run = _read_run(path, element, options)
     with reserved(out), StopSignals() as signals:
         saved = SavedRun(run, out)
         if resume and not saved.is_resumable:
-            issue([f"the method {run.name} cannot go on from a saved step, so it starts again."])
+            issue_warnings([f"the method {run.name} cannot go on from a saved step, so it starts again."])
         elif resume and saved.is_finished:
             return Outcome(read_summary(out), out)
         elif resume and not saved.resume():
-            issue([f"{out} holds no saved step of this solve, so it starts from the beginning."])
+            issue_warnings([f"{out} holds no saved step of this solve, so it starts from the beginning."])
         try:
             with located(path):
                 record = _solve_and_save(saved, signals)
-            issue(record.summary.warnings[len(run.messages) :])
+            issue_warnings(record.summary.warnings[len(run.messages) :])
             folder = saved.folder if saved.saved or saved.folder == out else None
             if report and folder:
                 _write_report(_for_report(record, folder, saved.rows), folder, path.name)
-        except (KeyboardInterrupt, OSError) as error:
-            if isinstance(error, OSError):
-                raise OSError(f"{out}: cannot be written ({error.strerror or error}). {_whereabouts(saved)}") from None
-            raise Interrupted(signals.received or 2, f"interrupted. {_whereabouts(saved)}") from None
+        except OSError as error:
+            raise OSError(f"{out}: cannot be written ({error.strerror or error}). {_saved_steps(saved)}") from None
+        except KeyboardInterrupt:
+            raise Interrupted(signals.received or signal.SIGINT, f"interrupted. {_saved_steps(saved)}") from None
         if record.summary.converged:
             (out / CHECKPOINT).unlink(missing_ok=True)
     if failure := run.failure(record):
         failure.args = (f"{path}: {failure}",)
     return Outcome(summary_of(record), folder, failure)
+
+
+def _read_run(path: Path, element: str | None, options: dict[str, Any]) -> Run:
+    """The warnings of reading are issued, and also kept for the summary."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        problem = read_problem(path)
+    messages = [str(warning.message) for warning in caught if warning.category is InputWarning]
+    issue_warnings(messages)
+    with located(path):
+        # A fresh copy has nothing cached, so that the time of the solve covers its set-up.
+        run = prepare_run(replace(problem, element=element or problem.element), **options)
+    issue_warnings(run.messages)
+    run.messages[:0] = messages
+    return run
 
 
 def _solve_and_save(saved: SavedRun, signals: StopSignals) -> Solution:
@@ -142,20 +149,20 @@ def _finish(saved: SavedRun, signals: StopSignals) -> Solution:
             raise
 
 
-def _whereabouts(saved: SavedRun) -> str:
+def _saved_steps(saved: SavedRun) -> str:
     if not saved.saved:
         return "No step was saved."
-    going_on = " Add --resume to go on." * saved.is_resumable
-    return f"{saved.saved} of {saved.run.problem.rows} steps are in {saved.folder}.{going_on}"
+    remedy = " Add --resume to go on." * saved.is_resumable
+    return f"{saved.saved} of {saved.run.problem.rows} steps are in {saved.folder}.{remedy}"
 
 
 def _for_report(record: Solution, folder: Path, rows: Sequence[int]) -> Solution:
     """With the fields of evenly spaced steps, of the last, and of those at the peaks."""
-    values = sum(int(np.prod(list(own.values()))) for own in field_axes(record.problem, derived=True).values())
-    count = min(len(rows), REPORT_STEPS, max(REPORT_VALUES // values, 2))
-    steps = np.linspace(len(rows) - 1, 0, count).round().astype(int).tolist()
-    steps += [rows.index(peak["step"]) for peak in record.peaks.values() if peak["step"] in rows]
-    return with_fields(record, read_steps(record.problem, folder, sorted(set(steps))))
+    from plasolver.reports.viewer import shown_steps
+
+    values = sum(math.prod(sizes.values()) for sizes in field_axes(record.problem, derived=True).values())
+    steps = shown_steps(rows, record.peaks, min(REPORT_STEPS, REPORT_VALUES // values))
+    return with_fields(record, read_steps(record.problem, folder, steps))
 
 
 def _write_report(solution: Solution, folder: Path, title: str) -> None:

@@ -24,7 +24,6 @@ from plasolver.methods.finite_elements import SOLVERS
 from plasolver.methods.method import Method
 from plasolver.methods.run import Run
 from plasolver.solvers.guesses import CLASSICAL_GUESSES
-from plasolver.solvers.system import System
 from plasolver.workflows.kernels import load_kernels, load_subspace_kernels
 
 if TYPE_CHECKING:
@@ -71,38 +70,16 @@ def solve(
         ConvergenceError: If a step has no equilibrium. Its `solution` holds the steps before that one.
     """
     with torch.no_grad() if method == "fem" else nullcontext():  # a law of the user's may hold a network
-        run, finish = prepare_run(problem, method, model, solver, start, tol, device, every), Solution.detach
+        run = prepare_run(problem, method, model, solver, start, tol, device, every)
+        finish = Solution.detach
         if differentiable:
             finish = import_module("plasolver.adjoint.solution").taped(problem, run)
-        issue(run.messages)
-        solution, failure = _in_memory(run, progress)
-    issue(solution.summary.warnings[len(run.messages) :])
+        issue_warnings(run.messages)
+        solution, failure = solve_in_memory(run, progress)
+    issue_warnings(solution.summary.warnings[len(run.messages) :])
     if failure:
         raise failure
     return finish(solution)
-
-
-def run_method(
-    problem: Problem,
-    method: str,
-    model: str | Path | Operator | None,
-    solver: str,
-    start: str | None,
-    tol: float,
-    progress: bool,
-) -> tuple[Solution, ConvergenceError | None]:
-    """The converged rows, and the failure that ended them."""
-    try:
-        return solve(problem, method, model=model, solver=solver, start=start, tol=tol, progress=progress), None
-    except ConvergenceError as failure:
-        return failure.solution, failure
-
-
-def run_steps(
-    problem: Problem, chosen: Method, name: str, system: System | None = None
-) -> tuple[Solution, ConvergenceError | None]:
-    """The same for a method that is built already. Its warnings are left in the summary."""
-    return _in_memory(Run(problem, chosen, name, system), progress=False)
 
 
 def prepare_run(
@@ -119,14 +96,15 @@ def prepare_run(
     return Run(as_numbers(problem), chosen, method, None, every, messages)
 
 
-def issue(messages: Sequence[str]) -> None:
+def issue_warnings(messages: Sequence[str]) -> None:
     for message in messages:
         warnings.warn(message, InputWarning, stacklevel=3)
 
 
-def _in_memory(run: Run, progress: bool) -> tuple[Solution, ConvergenceError | None]:
-    """If every step is kept, the derived fields can be recovered later, so they take no memory until they are read."""
+def solve_in_memory(run: Run, progress: bool = False) -> tuple[Solution, ConvergenceError | None]:
+    """The converged rows, and the failure that ended them. The warnings are left in the summary."""
     problem = run.problem
+    # If every step is kept, the derived fields can be recovered later, so they take no memory until they are read.
     collector = Collector(problem, -(-problem.rows // run.every), derived=run.every != 1 or not can_replay(problem))
     deque(run.rows(collector, progress), maxlen=0)
     run.keep_last(collector)

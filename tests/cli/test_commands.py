@@ -1,10 +1,13 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from plasolver.cli import main
+
+BRACKET = Path(__file__).parents[2] / "data/examples/bracket/bracket.yaml"
 
 
 def modules_after(*arguments):
@@ -24,12 +27,13 @@ def test_help_imports_nothing_heavy():
     assert not {"torch", "numpy", "yaml"} & modules_after("--help")
 
 
-def test_a_finite_element_solve_and_its_report_import_no_heavy_package_that_they_do_not_need(part, tmp_path):
-    modules = modules_after("solve", part, "--out", tmp_path / "out")
+def test_a_finite_element_solve_and_its_report_import_no_heavy_package_that_they_do_not_need(tmp_path):
+    modules = modules_after("solve", BRACKET, "--out", tmp_path / "out")
     assert (tmp_path / "out/report.html").exists()
     heavy = "lightning wandb hydra matplotlib PIL plotly.graph_objs pyamg pymetis h5py netCDF4 openpyxl torch._dynamo"
     ours = "plasolver.operators plasolver.networks plasolver.training"
-    assert not {*heavy.split(), *ours.split(), "zarr", "scipy.spatial", "scipy.optimize", "scipy.interpolate"} & modules
+    others = "meshio zarr scipy.spatial scipy.optimize scipy.interpolate"
+    assert not {*heavy.split(), *ours.split(), *others.split()} & modules
 
 
 def test_solve_imports_neither_lightning_nor_wandb(part, tmp_path):

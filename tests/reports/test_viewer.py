@@ -29,6 +29,7 @@ def browser():
 def opened(browser, tmp_path):
     """Opens the report of a bar that is pulled to 4 and to 7, past its yield stress of 5, and released to 1."""
     page, incidents = browser.new_page(offline=True, viewport={"width": 1200, "height": 1500}), []
+    page.set_default_timeout(120_000)  # without a GPU, the first drawing is slow
     page.on("pageerror", incidents.append)
     page.on("dialog", lambda dialog: (incidents.append(dialog.message), dialog.dismiss()))
     page.on("request", lambda request: request.url.startswith(("file:", "data:", "blob:")) or incidents.append(request))
@@ -41,7 +42,7 @@ def opened(browser, tmp_path):
         problem = replace(problem, probes={NAME: [0.5] * mesh.dim}, analysis="plane_stress" if mesh.dim == 2 else None)
         ps.write_results(ps.solve(problem, every=every), tmp_path / "out", title=NAME)
         page.goto((tmp_path / "out/report.html").as_uri())
-        expect(page.locator("#row")).to_have_text("2", timeout=60_000)
+        expect(page.locator("#row")).to_have_text("2", timeout=120_000)
         return page
 
     yield open_report
@@ -88,7 +89,7 @@ def test_a_solid_can_be_turned_and_keeps_its_view_in_another_step(opened):
     page.mouse.up()
     page.wait_for_timeout(500)
     page.fill("#step", "1")
-    expect(page.locator("#row")).to_have_text("3", timeout=60_000)
+    expect(page.locator("#row")).to_have_text("3", timeout=120_000)
     assert abs(page.evaluate(eye)["x"] - before["x"]) > 0.3
     assert page.evaluate("[...document.getElementById('loads').data[0].y]") == [0, 7, 1]
 
