@@ -39,10 +39,8 @@ def sequence(value: Any, reader: Callable[[Any], T], expected: str) -> list[T]:
         raise wrong_type(value, expected)
     items = []
     for index, item in enumerate(value, 1):
-        try:
+        with located(f"entry {index}"):
             items.append(reader(item))
-        except InputError as error:
-            raise InputError(f"entry {index}: {error}") from None
     return items
 
 

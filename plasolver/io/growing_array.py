@@ -35,10 +35,10 @@ def create_group(path: Path, attributes: dict[str, Any]) -> None:
     )
 
 
-def create_array(path: Path, sizes: dict[str, int], most: int, dtype: str = "float64") -> None:
-    """With NaN as the fill value, a lost chunk cannot pass for zero stress. `most` bounds the first axis."""
+def create_array(path: Path, sizes: dict[str, int], max_length: int, dtype: str = "float64") -> None:
+    """With NaN as the fill value, a lost chunk cannot pass for zero stress. `max_length` bounds the first axis."""
     shape = [int(size) for size in sizes.values()]
-    chunk = [max(1, min(int(most), CHUNK_VALUES // math.prod(shape[1:]))), *shape[1:]]
+    chunk = [max(1, min(int(max_length), CHUNK_VALUES // math.prod(shape[1:]))), *shape[1:]]
     metadata = {
         "shape": shape,
         "data_type": dtype,

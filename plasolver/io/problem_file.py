@@ -61,7 +61,9 @@ def read_problem(path: str | Path) -> Problem:
                 stated["history"] = read_columns(resolve(stated["history"], path.parent), wanted)
         with located("mesh"):
             stated["mesh"] = _mesh(resolve(stated["mesh"], path.parent), stated)
-        _resolve_names(stated)
+        # Only the history and the mesh can tell whether `-lift` and `210 GPa` are names.
+        stated |= {key: _with_signs_resolved(key, stated) for key in LOADED if key in stated}
+        _refuse_units(stated["material"], stated["mesh"])
         problem = Problem(**stated)
         problem.check()
     return problem
@@ -101,11 +103,7 @@ def _history(value: Any) -> str | dict[str, list[float]]:
         return value
     if not isinstance(value, dict) or not value:
         raise entries.wrong_type(value, "the path of a CSV or .xlsx file, or named lists such as `{fx: [0.1, 0.2]}`")
-    columns = {}
-    for name, column in value.items():
-        with located(name):
-            columns[name] = entries.sequence(column, entries.number, "a list of numbers, one for each step")
-    return columns
+    return _named_lists(value, "a list of numbers, one for each step")
 
 
 def _substeps(value: Any) -> int | str:
@@ -115,11 +113,15 @@ def _substeps(value: Any) -> int | str:
 def _points(value: Any) -> dict[str, list[float]]:
     if not isinstance(value, dict):
         raise entries.wrong_type(value, "names and points, such as `{notch: [1, 0]}`")
-    points = {}
-    for name, point in value.items():
+    return _named_lists(value, "a list of coordinates")
+
+
+def _named_lists(value: dict[str, Any], expected: str) -> dict[str, list[float]]:
+    lists = {}
+    for name, numbers in value.items():
         with located(name):
-            points[entries.name(name)] = entries.sequence(point, entries.number, "a list of coordinates")
-    return points
+            lists[entries.name(name)] = entries.sequence(numbers, entries.number, expected)
+    return lists
 
 
 def _materials(value: Any, folder: Path) -> Material | list[Material]:
@@ -184,19 +186,25 @@ def _hardening(law: str | Hardening, options: dict[str, float]) -> Hardening:
     return CURVES[law](**options) if isinstance(law, str) else law
 
 
-def _resolve_names(stated: dict[str, Any]) -> None:
-    """Only the history and the mesh can tell whether `-lift` and `210 GPa` are names."""
-    columns, mesh, materials = stated.get("history", {}), stated["mesh"], stated["material"]
-    for key in (key for key in LOADED if key in stated):
-        is_list, items = isinstance(stated[key], list), []
-        for index, item in enumerate(stated[key] if is_list else [stated[key]]):
-            with located(f"{key}[{index}]" if is_list else key):
-                items.append(named_values.resolved(item, columns, mesh.node_fields))
-        stated[key] = items if is_list else items[0]
-    for index, material in enumerate(materials if isinstance(materials, list) else [materials]):
-        with located(f"material[{index}]" if isinstance(materials, list) else "material"):
-            values = {key: getattr(material, key) for key in (*PARAMETERS, "expansion")}
-            for key, value in (values | material.backstress_parameters()).items():
-                if isinstance(value, str) and not match_name(value, {**mesh.node_fields, **mesh.cell_fields}):
-                    with located(key):
-                        entries.refuse_unit(value)
+def _with_signs_resolved(key: str, stated: dict[str, Any]) -> Any:
+    value, items = stated[key], []
+    for place, item in _with_places(key, value):
+        with located(place):
+            items.append(named_values.resolved(item, stated.get("history", {}), stated["mesh"].node_fields))
+    return items if isinstance(value, list) else items[0]
+
+
+def _refuse_units(materials: Material | list[Material], mesh: Mesh) -> None:
+    for place, material in _with_places("material", materials):
+        values = {key: getattr(material, key) for key in (*PARAMETERS, "expansion")}
+        for key, value in (values | material.backstress_parameters()).items():
+            if isinstance(value, str) and not match_name(value, {**mesh.node_fields, **mesh.cell_fields}):
+                with located(f"{place}: {key}"):
+                    entries.refuse_unit(value)
+
+
+def _with_places(key: str, value: Any) -> list[tuple[str, Any]]:
+    """The entries of a list, or a single value, each with its place for messages."""
+    if isinstance(value, list):
+        return [(f"{key}[{index}]", item) for index, item in enumerate(value)]
+    return [(key, value)]

@@ -39,7 +39,7 @@ def check_destination(folder: Path) -> None:
     existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(f"{existing}: is not a folder that results can be written into. Name another.")
-    if folder.exists() and (others := _foreign(folder)):
+    if folder.exists() and (others := _other_files(folder)):
         raise InputError(
             f"{folder}: holds other files ({listing(sorted(others), 4)}), so it is not overwritten. Name a new folder."
         )
@@ -50,7 +50,7 @@ def holds_result(folder: Path) -> bool:
 
 
 def supersedes(summary: Summary, folder: Path) -> bool:
-    """A solve that stopped early takes the place only of one that stopped no later."""
+    """Whether a solve may replace the result in `folder`. If it stopped early, it must have got at least as far."""
     old = read_summary(folder)
     is_further = not old.get("converged") and summary.steps >= max(old.get("steps", 1), 1)
     return summary.converged or not holds_result(folder) or old.get("steps") == 0 or is_further
@@ -68,11 +68,9 @@ def reserved(folder: Path) -> Iterator[None]:
         raise InputError(f"{folder}: another solve is writing here. Wait for it, or name another folder.") from None
     try:
         with lock:
-            for leftover in [
-                path for path in (*folder.iterdir(), *folder.glob(f"{UNFINISHED}/*")) if _is_scratch(path)
-            ]:
-                if leftover.name != LOCK:
-                    remove(leftover)
+            for path in [*folder.iterdir(), *folder.glob(f"{UNFINISHED}/*")]:
+                if _is_scratch(path) and path.name != LOCK:
+                    remove(path)
             yield
     finally:
         with suppress(OSError):
@@ -91,8 +89,8 @@ def scratch_folder(folder: Path) -> Iterator[Path]:
 def move_result(source: Path, folder: Path) -> None:
     """Put the result in `source` in the place of the one in `folder`. Nothing is deleted until it is all there."""
     folder.mkdir(exist_ok=True)
-    if holds_result(folder) and (mine := [name for name in _foreign(folder) if name.startswith("fields/")]):
-        raise InputError(f"{folder}: {listing(mine, 4)} appeared during the solve, so the result stays in {source}.")
+    if holds_result(folder) and (others := [name for name in _other_files(folder) if name.startswith("fields/")]):
+        raise InputError(f"{folder}: {listing(others, 4)} appeared during the solve, so the result stays in {source}.")
     with scratch_folder(folder) as old:
         for origin, target, names in ((folder, old, reversed(ENTRIES)), (source, folder, ENTRIES)):
             for name in names:
@@ -109,7 +107,7 @@ def clear(folder: Path) -> None:
         remove(folder / name)
 
 
-def _foreign(folder: Path) -> list[str]:
+def _other_files(folder: Path) -> list[str]:
     """What a solve did not put there."""
     names = [path.name for path in folder.iterdir() if not _is_scratch(path)]
     if not holds_result(folder):
@@ -120,7 +118,7 @@ def _foreign(folder: Path) -> list[str]:
     others += [f"fields/{p.name}" for p in folder.glob("fields/*") if not re.fullmatch(r"step_\d+\.vtu", p.name)]
     if (folder / UNFINISHED).is_dir():
         others.remove(UNFINISHED)
-        others += [f"{UNFINISHED}/{name}" for name in _foreign(folder / UNFINISHED)]
+        others += [f"{UNFINISHED}/{name}" for name in _other_files(folder / UNFINISHED)]
     return others
 
 

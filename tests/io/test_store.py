@@ -12,6 +12,8 @@ from plasolver.io.store import Store
 from tests.samples import cantilever
 
 SMALL = ("scale=smoke", "case.path.steps=5")
+# This share has no block, so the store is found or made, and nothing is generated.
+NO_BLOCKS = "data.share=[99,100]"
 
 
 @pytest.fixture(scope="module")
@@ -65,11 +67,12 @@ def test_training_problems_are_labelled_only_on_demand(store):
     "override", ["case.material.yield_stress=500", "data.seed=1", "data.mesh.jitter=0.1", "data.test=1"]
 )
 def test_other_settings_get_another_store(store, override):
-    assert plasolver.generate(*SMALL, f"data.dir={store.path.parent}", override) != store.path
+    assert plasolver.generate(*SMALL, f"data.dir={store.path.parent}", NO_BLOCKS) == store.path
+    assert plasolver.generate(*SMALL, f"data.dir={store.path.parent}", NO_BLOCKS, override) != store.path
 
 
 def test_a_store_under_anothers_name_is_refused(store):
-    other = plasolver.generate(*SMALL, f"data.dir={store.path.parent}", "data.seed=1")
+    other = plasolver.generate(*SMALL, f"data.dir={store.path.parent}", NO_BLOCKS, "data.seed=1")
     shutil.rmtree(other)
     store.path.rename(other)
     with pytest.raises(InputError, match="other settings"):

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from plasolver.errors import InputError, located
-from plasolver.io.decks.fields import number
+from plasolver.io.decks.fields import number, number_rows
 from plasolver.io.decks.vocabulary import setting
 from plasolver.io.limits import check_limit
 from plasolver.io.meshes.abaqus.keywords import Card
@@ -17,7 +17,7 @@ from plasolver.mechanics.problem import MAX_STEPS
 
 Series = Float[np.ndarray, " time"]
 Curve = Callable[[Series], Series]
-# As fractions of the largest value: a peak counts as missed by this much, and a corner by this much.
+# As fractions of the largest value: the increments may cut a peak by NEGLIGIBLE, and a corner by MISSED.
 NEGLIGIBLE, MISSED = 1e-3, 0.05
 # A jump takes this fraction of the table's duration, just before its time.
 INSTANT = 1e-9
@@ -43,13 +43,14 @@ class Amplitude:
     @classmethod
     def of(cls, card: Card) -> "Amplitude":
         with located(card):
-            definition, rows = setting(card, "definition"), _rows(card)
+            definition, rows = setting(card, "definition"), number_rows(card)
+            if not rows:
+                raise InputError("the amplitude has no data lines. Add them.")
             if definition == "periodic":
                 return _periodic(card, rows)
             times, values = _equally_spaced(card, rows) if definition == "equallyspaced" else _pairs(rows)
-            times, values = (
-                own + number(card.parameters.get(f"shift{x}", "")) for own, x in ((times, "x"), (values, "y"))
-            )
+            times = times + number(card.parameters.get("shiftx", ""))
+            values = values + number(card.parameters.get("shifty", ""))
         return _tabular(card, times, values, definition == "smoothstep")
 
     @property
@@ -82,16 +83,6 @@ class Amplitude:
         is_missed = np.maximum(peaks - ends.max(0), ends.min(0) - peaks) > NEGLIGIBLE * size
         is_missed |= (np.abs(peaks - np.interp(inside, times, values)) > MISSED * size) & ~np.isin(inside, jumps)
         return float(inside[is_missed.argmax()] + offset) if is_missed.any() else None
-
-
-def _rows(card: Card) -> list[list[float]]:
-    rows = []
-    for place, fields in card.rows():
-        with located(place):
-            rows.append([number(field) for field in fields])
-    if not rows:
-        raise InputError("the amplitude has no data lines. Add them.")
-    return rows
 
 
 def _pairs(rows: list[list[float]]) -> tuple[Series, Series]:

@@ -104,11 +104,13 @@ def distributing_coupling_of(freedoms: Freedoms, card: Card) -> Iterator[Equatio
             weights += [number(weight or "1")] * len(own)
     if sum(weights) <= 0:
         raise InputError("the sum of the weights is not positive. List nodes with positive weights.")
-    shares = np.array(weights) / sum(weights)
-    if np.linalg.norm(shares @ deck.points[nodes] - deck.points[reference]) > 1e-4 * deck.mesh.extent:
+    fractions = np.array(weights) / sum(weights)
+    if np.linalg.norm(fractions @ deck.points[nodes] - deck.points[reference]) > 1e-4 * deck.mesh.extent:
         deck.warn(card, "a force acts at the nodes' weighted centre, as in CalculiX. Abaqus adds its moment about it.")
     for axis in np.eye(3)[: freedoms.dim]:
-        terms = (term for node, share in zip(nodes, shares, strict=True) for term in freedoms.along(node, share * axis))
+        terms = (
+            term for node, part in zip(nodes, fractions, strict=True) for term in freedoms.along(node, part * axis)
+        )
         yield Equation([*freedoms.along(reference, -axis), *terms])
 
 

@@ -126,7 +126,7 @@ def _aligned(freedoms: Freedoms, nodes: Sequence[int], count: int) -> Iterator[E
         raise InputError(f"the nodes define no {'plane' if count == 3 else 'line'}. List others too.")
     if np.abs(arms @ axes[count - 1 :].T).max() > 1e-3 * np.abs(arms).max():
         raise InputError(f"the nodes do not lie on one {'plane' if count == 3 else 'line'}. Correct the list.")
-    for node, shares in zip(nodes[count:], arms[count:] @ np.linalg.pinv(arms[1:count]), strict=True):
-        weights = list(zip([node, *nodes[:count]], [-1, 1 - shares.sum(), *shares], strict=True))
+    for node, coordinates in zip(nodes[count:], arms[count:] @ np.linalg.pinv(arms[1:count]), strict=True):
+        weights = list(zip([node, *nodes[:count]], [-1, 1 - coordinates.sum(), *coordinates], strict=True))
         for normal in axes[count - 1 :]:
             yield Equation([term for own, weight in weights for term in freedoms.along(own, weight * normal)])

@@ -40,6 +40,15 @@ def directions(first: str, last: str) -> range:
     return range(int(low) - 1, int(high))
 
 
+def number_rows(card: Card) -> list[list[float]]:
+    """The numbers of each data line, however many it has."""
+    rows = []
+    for place, fields in card.rows():
+        with located(place):
+            rows.append([number(field) for field in fields])
+    return rows
+
+
 def table(card: Card, least: int, most: int, expected: str) -> list[list[float]]:
     """One or more lines of numbers, each filled up with zeros."""
     rows = []

@@ -139,8 +139,8 @@ def _spin(deck: Deck, is_revolved: bool, fields: list[str]) -> np.ndarray:
         raise InputError("an axisymmetric body spins about the y axis. Correct the point and the direction.")
     if deck.mesh.dim == 2 and axis[:2].any() and (axis[2] or origin[2]):
         raise InputError("the axis of a plane body is parallel to z, or lies in its plane. Another would bend it.")
-    across = np.eye(3) - np.outer(axis, axis) / (axis @ axis)
-    return magnitude * np.column_stack([across, -across @ origin])[: deck.mesh.dim].ravel()
+    projector = np.eye(3) - np.outer(axis, axis) / (axis @ axis)
+    return magnitude * np.column_stack([projector, -projector @ origin])[: deck.mesh.dim].ravel()
 
 
 def _inertial(

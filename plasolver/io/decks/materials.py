@@ -31,9 +31,9 @@ def material_of(deck: Deck, heading: Card, temperatures: Temperatures, nodes: np
     A value that varies with temperature is a node field. If a card is refused, the result is not to be used.
     """
     cards, bounds, keywords = _properties(deck, heading), temperatures.bounds(nodes), {c.keyword for c in deck.cards}
-    stated: dict[str, Any] = {"E": math.nan, "nu": math.nan} | (
-        {} if "plastic" in cards else {"yield_stress": math.inf}
-    )
+    stated: dict[str, Any] = {"E": math.nan, "nu": math.nan}
+    if "plastic" not in cards:
+        stated["yield_stress"] = math.inf
     readers: dict[str, Callable[[Card], dict[str, Any]]] = {
         "elastic": lambda card: _elastic(card, bounds),
         "plastic": lambda card: plasticity_of(deck, card, cards.get("cyclichardening"), bounds),

@@ -19,7 +19,7 @@ def warn_of_overlaps(deck: Deck, steps: Sequence[DeckStep], entries: Sequence[li
         current = defaultdict(list)
         for entry in own:
             current[entry.card.keyword, entry.target.casefold()].append(entry)
-        earlier = {name: some for name, some in earlier.items() if step.renewal(name[0]) is None}
+        earlier = {name: some for name, some in earlier.items() if not step.removes(name[0])}
         for keyword in {keyword for keyword, _ in earlier}:
             others = [some for name, some in earlier.items() if name[0] == keyword and name not in current]
             _warn_of_other_names(deck, [entry for some in others for entry in some], own)

@@ -7,7 +7,7 @@ from scipy.optimize import least_squares, nnls
 
 from plasolver.errors import InputError, located
 from plasolver.io.decks.deck import Deck
-from plasolver.io.decks.fields import number
+from plasolver.io.decks.fields import number, number_rows
 from plasolver.io.decks.tables import Bounds, constants, curve, within
 from plasolver.io.decks.vocabulary import setting
 from plasolver.io.meshes.abaqus.keywords import Card
@@ -35,7 +35,7 @@ def plasticity_of(deck: Deck, card: Card, cyclic: Card | None, bounds: Bounds) -
             raise InputError("give a positive yield stress, and then values of C and gamma that are not negative.")
         return _size(cyclic, first_yield, bounds) | {"backstress": list(zip(pairs[::2], pairs[1::2], strict=True))}
     strain, stress = curve(card, bounds)
-    _isotropic(strain, stress)
+    _isotropic(strain, stress)  # it checks the table
     size = _size(cyclic, float(stress[0]), bounds)
     if deck.is_abaqus or card.parameters.keys() & {"datatype", "numberbackstresses"} or (cyclic and cyclic.parameters):
         return size | _half_cycle(deck, card, strain, stress - _flow_stress(size, strain), int(count))
@@ -63,13 +63,9 @@ def _slope(strain: np.ndarray, stress: np.ndarray, hint: str) -> float:
 
 def _parameters(card: Card, count: int, bounds: Bounds) -> list[float]:
     """A record of `count` values and a temperature runs over as many lines as it needs."""
-    lines = []
-    for place, fields in card.rows():
-        with located(place):
-            lines.append([number(field) for field in fields])
     records: list[list[float]] = []
     is_open = False
-    for line in lines:
+    for line in number_rows(card):
         if not is_open:
             records.append([])
         records[-1] += line

@@ -33,19 +33,17 @@ class DeckStep:
     def is_sudden(self) -> bool:
         return setting(self.heading, "amplitude") == "step"
 
-    def renewal(self, keyword: str) -> Card | None:
-        """The card whose `op=NEW` removes all that earlier cards of this keyword gave."""
-        return self._own_renewal(keyword) or (None if self.is_abaqus else self.foreign_renewal(keyword))
+    def removes(self, keyword: str) -> bool:
+        """Whether an `op=NEW` removes all that earlier cards of this keyword gave."""
+        return bool(self._op_new([keyword]) or (not self.is_abaqus and self.shared_op_new(keyword)))
 
-    def foreign_renewal(self, keyword: str) -> Card | None:
+    def shared_op_new(self, keyword: str) -> Card | None:
         """The card of another keyword whose `op=NEW` does that in CalculiX, but not in Abaqus."""
-        if keyword not in DISTRIBUTED or self._own_renewal(keyword):
-            return None
-        first = next((card for card in self.cards if card.keyword in DISTRIBUTED), None)
-        return first if first and setting(first, "op") == "new" else None
+        return self._op_new(DISTRIBUTED) if keyword in DISTRIBUTED and not self._op_new([keyword]) else None
 
-    def _own_renewal(self, keyword: str) -> Card | None:
-        first = next((card for card in self.cards if card.keyword == keyword), None)
+    def _op_new(self, keywords: Sequence[str]) -> Card | None:
+        """The step's first card with one of these keywords, if it has `op=NEW`."""
+        first = next((card for card in self.cards if card.keyword in keywords), None)
         return first if first and setting(first, "op") == "new" else None
 
 
@@ -55,13 +53,12 @@ def steps_of(deck: Deck) -> list[DeckStep]:
         procedures, times = [card for card in cards if card.keyword == "static"], np.ones(1)
         if len(procedures) != 1:
             deck.refusals.add(f"the step has {len(procedures)} *Static cards. Give it one.", heading)
-        amplitudes = list(
-            dict.fromkeys([*running, *_amplitudes(deck, cards if index else [*model_data(deck), *cards])])
-        )
+        acting = cards if index else [*model_data(deck), *cards]
+        amplitudes = list(dict.fromkeys([*running, *_amplitudes(deck, acting)]))
         for static in procedures[:1]:
             with deck.refusals.at(static):
                 times = increment_times(static, amplitudes, start, count)
-        _check_renewals(deck, cards)
+        _check_op_new(deck, cards)
         steps.append(DeckStep(heading, cards, times, start, deck.is_abaqus))
         start, count, running = start + times[-1], count + len(times), [own for own in amplitudes if own.in_total_time]
     return steps
@@ -79,7 +76,7 @@ def _amplitudes(deck: Deck, cards: Sequence[Card]) -> Iterator[Amplitude]:
                 yield amplitude
 
 
-def _check_renewals(deck: Deck, cards: Sequence[Card]) -> None:
+def _check_op_new(deck: Deck, cards: Sequence[Card]) -> None:
     firsts: dict[str, Card] = {}
     for card in (card for card in cards if card.keyword in (*STEP_DATA, "boundary")):
         if setting(firsts.setdefault(card.keyword, card), "op") != "new" and setting(card, "op") == "new":

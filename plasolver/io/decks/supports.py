@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from plasolver.errors import InputError, suggest
-from plasolver.io.decks.courses import courses_of, timings_of
 from plasolver.io.decks.fields import directions, number, padded
 from plasolver.io.decks.freedoms import COMPONENTS, FREEDOMS, Freedoms, Slots
+from plasolver.io.decks.schedules import schedules_of, timings_of
 from plasolver.io.decks.steps import DeckStep, model_data
 from plasolver.io.decks.timeline import Entry, entries_of, load_curves_of
 from plasolver.io.meshes.abaqus.keywords import Card
@@ -36,7 +36,7 @@ def support_entries(freedoms: Freedoms, steps: Sequence[DeckStep]) -> list[list[
     )
     for some in (initial, *entries):
         _warn_of_conflicts(freedoms, some)
-    if steps[0].renewal("boundary") is None:
+    if not steps[0].removes("boundary"):
         entries[0] = initial + entries[0]
     return entries
 
@@ -56,7 +56,7 @@ def supports_of(
         column_of[curve.slots], factor_of[curve.slots] = len(names), curve.factors
         names.append(columns.column(curve))
     held = distinct(np.concatenate([slots for _, slots in targets]))
-    courses, course_of = courses_of(held, steps, entries)
+    schedules, schedule_of = schedules_of(held, steps, entries)
     supports: dict[Any, tuple[Card, dict[str, Any]]] = {}
     equations: list[tuple[Card, Support]] = []
     for entry, slots in targets:
@@ -64,24 +64,24 @@ def supports_of(
         own = column_of[slots]
         own = np.where(own > 0, own, own[np.argmax(own > 0)])
         alone = np.where(freedoms.are_nodal(slots), -1, slots)
-        keys = np.stack([own, course_of[np.searchsorted(held, slots)], freedoms.are_local(slots), alone])
+        keys = np.stack([own, schedule_of[np.searchsorted(held, slots)], freedoms.are_local(slots), alone])
         kinds, which = np.unique(keys, axis=1, return_inverse=True)
-        for index, (column, course, is_local, _) in enumerate(kinds.T):
+        for index, (column, schedule, is_local, _) in enumerate(kinds.T):
             part = slots[which.ravel() == index]
             value = columns.value(names[column], part // FREEDOMS, factor_of[part])
-            for timing in timings_of(courses[course], steps, columns):
+            for timing in timings_of(schedules[schedule], steps, columns):
                 if is_local and part[0] % FREEDOMS >= 3:
                     if timing:
                         raise InputError(f"{entry.card}: a rotation in local axes must be held in all steps or none.")
                     equations.append((entry.card, Equation(freedoms.terms(int(part[0]), 1.0), value)))
                     continue
-                stated = _stated(freedoms, entry.target, part, value)
+                stated = _arguments(freedoms, entry.target, part, value)
                 key = (stated["where"], is_local and 1 + part[0] % FREEDOMS, *timing.items())
                 supports.setdefault(key, (entry.card, dict(timing)))[1].update(stated)
     return [*((card, Displacement(**stated)) for card, stated in supports.values()), *equations]
 
 
-def _stated(freedoms: Freedoms, target: str, slots: Slots, value: Value) -> dict[str, Any]:
+def _arguments(freedoms: Freedoms, target: str, slots: Slots, value: Value) -> dict[str, Any]:
     """The arguments of a `Displacement` for one direction of some nodes of the mesh, or of a reference point."""
     nodes, is_nodal = slots // FREEDOMS, freedoms.are_nodal(slots)[0]
     where = freedoms.columns.node_set(target, nodes) if is_nodal else freedoms.names[nodes[0]]

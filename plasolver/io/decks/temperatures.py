@@ -62,7 +62,7 @@ class Temperatures:
         for step in steps:
             places = {card.place for card in step.cards}
             own = [entry for entry in self._later if entry.card.place in places]
-            entries.append([start, *own] if step.renewal("temperature") else own)
+            entries.append([start, *own] if step.removes("temperature") else own)
         curves = list(load_curves_of(self.deck, "temperature", steps, entries, [start]))
         if element != "reduced" and any(_is_curved(self.deck.mesh, own.slots, own.factors) for own in curves):
             self.deck.warn(

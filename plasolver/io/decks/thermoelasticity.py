@@ -21,10 +21,8 @@ def elastic_fields(card: Card, final: Field) -> dict[str, Field]:
 
 def expansion_fields(card: Card, initial: Field, final: Field) -> dict[str, Field]:
     """The mean coefficient between two temperatures. The table's are means from the temperature `zero`."""
-    rows, zero = (
-        np.array(table(card, 1, 2, "the coefficient and the temperature")),
-        number(card.parameters.get("zero", "")),
-    )
+    rows = np.array(table(card, 1, 2, "the coefficient and the temperature"))
+    zero = number(card.parameters.get("zero", ""))
     # Where the temperature does not change, the limit is needed for interpolation.
     least = 1e-6 * max(np.abs(final).max(), np.abs(initial).max(), np.abs(rows[:, 1]).max())
     final = np.where(np.abs(final - initial) < least, initial + least, final)

@@ -25,9 +25,8 @@ def ties_of(freedoms: Freedoms, card: Card) -> Iterator[Constraint]:
         with located(place):
             secondary, main = map(freedoms.columns.surface, padded(fields, 2, 2, "the secondary and the main surface"))
         if "cyclicsymmetry" in card.parameters:
-            yield from _cyclic(
-                freedoms, card, *(select_nodes(freedoms.columns.mesh(), own) for own in (secondary, main))
-            )
+            mesh = freedoms.columns.mesh()
+            yield from _cyclic(freedoms, card, select_nodes(mesh, secondary), select_nodes(mesh, main))
         else:
             yield Tie(secondary, main, tolerance)
 

@@ -121,7 +121,7 @@ class _Timeline:
 
     def _advance(self, step: DeckStep, entries: Sequence[Entry]) -> tuple[np.ndarray, np.ndarray]:
         given, ramped, named, frozen = self._gather(entries)
-        kept = ~named & (step.renewal(self.keyword) is None)
+        kept = ~named & (not step.removes(self.keyword))
         fading = ~kept & ~named & (self.keyword != "boundary")
         self._warn_of_removals(step, fading, named)
         start = np.where(kept, self.held, self.reached * (ramped | fading | frozen))
@@ -159,7 +159,7 @@ class _Timeline:
         if any(values[fading].any() for values in self.running.values()):
             message = "a load that followed total time fades in this step. CalculiX drops it at once."
             self.deck.warn(step.heading, message)
-        if (card := step.foreign_renewal(self.keyword)) and self.reached[~named].any():
+        if (card := step.shared_op_new(self.keyword)) and self.reached[~named].any():
             outcome = "keeps them, as in Abaqus" if self.deck.is_abaqus else "removes them, as in CalculiX"
             self.deck.warn(
                 card,

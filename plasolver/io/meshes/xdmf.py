@@ -70,11 +70,16 @@ class _Document:
         is_new = grid_of[first] == grid_of
         index = (np.cumsum(is_new) - 1)[np.where(is_new, np.arange(len(listed)), first)]
         cells, dims = listed[is_new], np.concatenate([np.full(len(nodes), dim) for _, dim, nodes in flat])[is_new]
+        return self._with_data(grids, [index[grid_of == number] for number in range(len(grids))], points, cells, dims)
+
+    def _with_data(
+        self, grids: list[Element], members: list[np.ndarray], points: np.ndarray, cells: np.ndarray, dims: np.ndarray
+    ) -> RawMesh:
+        """The mesh with the attributes and sets of all grids. `members` has the indices of each grid's cells."""
         groups: list[tuple[str, np.ndarray]] = []
         cell_fields: dict[str, np.ndarray] = {}
         node_sets, node_fields = [], {}
-        for number, grid in enumerate(grids):
-            own = index[grid_of == number]
+        for number, (grid, own) in enumerate(zip(grids, members, strict=True)):
             for name, center, values in self._attributes(grid, len(points), len(own)):
                 if center == "node":
                     node_fields[name] = values
@@ -83,11 +88,11 @@ class _Document:
                 if number and values.ndim == 1 and (values == values.round()).all():
                     tagged = {key: own[rows] for key, rows in split_by_tag(dims[own], values).items()}
                     groups += named_groups(tagged, {}, int(dims.max())).items()
-            for name, kind, members in self._sets(grid):
+            for name, kind, listed in self._sets(grid):
                 if kind == "node":
-                    node_sets.append((name, checked_indices(members, len(points))))
+                    node_sets.append((name, checked_indices(listed, len(points))))
                 else:
-                    groups.append((name, own[checked_indices(members, len(own))]))
+                    groups.append((name, own[checked_indices(listed, len(own))]))
         groups += numbered_groups(dims, cell_fields).items()
         sets, labels = (united(groups), united(node_sets)), np.arange(len(cells))
         return RawMesh(self.path, points, cells, dims, labels, *sets, {}, node_fields, cell_fields)

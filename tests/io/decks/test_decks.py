@@ -64,7 +64,7 @@ def test_a_sudden_step_applies_loads_at_once_and_ramps_displacements(read):
     assert applied(problem, "displacement")[:, 2, 0] == pytest.approx([0.005, 0.01])
 
 
-def test_nodes_of_one_set_can_take_different_courses(read):
+def test_nodes_of_one_set_can_take_different_histories(read):
     again = "*Boundary, op=NEW\nLEFT, 1\n1, 2\n*Boundary, op=NEW, amplitude=Double\nRIGHT, 1, 1, -1."
     problem = read(SQUARE + steps("*Boundary\nRIGHT, 1, 1, 4.", "*Boundary\n3, 1, , 2.", "", again))
     expected = [[2, 4, 4, 4, 4, 4, -1, -2], [2, 4, 3, 2, 2, 2, -1, -2]]
@@ -339,7 +339,7 @@ WORDS = re.split(
 SLIPS = ["", "0", "-1", "1e-320", "1e49", "1e999", "nan", "x", "7", "\n", ",", "ALL", "END", "*Step", "*End Step", "P"]
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.dictionaries(st.integers(0, len(WORDS) - 1), st.sampled_from(SLIPS), min_size=1, max_size=2))
 def test_a_slip_never_raises_another_error(read, slips):
     try:

@@ -64,12 +64,9 @@ def arrange(cards: Iterable[Card]) -> Layout:
                 current.append(card)
     if opened:
         raise InputError(f"{opened[-1]} has no *End {opened[-1].written}. Check that the file is complete.")
-    # Mesh converters often write a part and no assembly.
-    return (
-        layout
-        if layout.instances
-        else Layout(layout.cards, [(replace(card, data=()), own) for card, own in parts.values()])
-    )
+    if not layout.instances:  # mesh converters often write a part and no assembly
+        layout.instances = [(replace(card, data=()), own) for card, own in parts.values()]
+    return layout
 
 
 def _part_cards(name: str, parts: dict[str, tuple[Card, list[Card]]]) -> list[Card]:

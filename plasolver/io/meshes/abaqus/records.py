@@ -112,8 +112,8 @@ def _rotated(points: np.ndarray, start: np.ndarray, end: np.ndarray, angle: floa
     if not (length := np.linalg.norm(end - start)):
         raise InputError("the two points of the axis of rotation coincide. Move one.")
     axis, arms = (end - start) / length, points - start
-    along = np.outer(arms @ axis, axis)
-    return start + along + np.cos(angle) * (arms - along) + np.sin(angle) * np.cross(axis, arms)
+    axial = np.outer(arms @ axis, axis)
+    return start + axial + np.cos(angle) * (arms - axial) + np.sin(angle) * np.cross(axis, arms)
 
 
 def _reals(place: Place, fields: list[str]) -> list[float]:
@@ -132,10 +132,11 @@ def _lines(data: Data, dtype: type) -> Lines:
     text = text.replace(b",", b" ")
     try:
         return parse_lines(text, dtype, data.place.line)
-    except InputError:  # the search is slow, and seldom needed
-        return parse_lines(
-            re.sub(BARE_EXPONENT.encode(), rb"\1e", text) if dtype is float else text, dtype, data.place.line
-        )
+    except InputError:
+        if dtype is not float:
+            raise
+    # The search for bare exponents is slow, and seldom needed.
+    return parse_lines(re.sub(BARE_EXPONENT.encode(), rb"\1e", text), dtype, data.place.line)
 
 
 def _in_file(data: Data) -> AbstractContextManager[None]:

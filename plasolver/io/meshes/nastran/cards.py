@@ -11,7 +11,6 @@ from plasolver.errors import InputError, InputWarning, located
 from plasolver.io import limits
 from plasolver.io.text import excerpt, read_text, resolve
 
-MAX_DEPTH, MAX_INCLUDES = 32, 10_000
 # The exponent of a real number may follow its sign alone, as in 1.5-3.
 REAL = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[ED]([+-]?\d+)|([+-]\d+))?")
 Line = tuple[str, int, str]
@@ -93,7 +92,7 @@ def _bulk(path: Path) -> list[Line]:
 def _lines(path: Path, folder: Path, parents: tuple[Path, ...], included: list[Path]) -> Iterator[Line]:
     """In capitals and without comments, each with its file and number. An include is looked for in `folder` first."""
     file = f"{path.name}, " * bool(parents)
-    if path.resolve() in parents or len(parents) > MAX_DEPTH or len(included) > MAX_INCLUDES:
+    if path.resolve() in parents or len(parents) > limits.INCLUDE_DEPTH or len(included) > limits.INCLUDED_FILES:
         raise InputError(f"{path.name}: includes itself, or there are too many includes. Remove the cycle.")
     included.append(path)
     with located(f"INCLUDE {path.name}") if parents else nullcontext():

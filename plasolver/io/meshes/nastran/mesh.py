@@ -45,23 +45,15 @@ def read_nastran(path: Path) -> RawMesh:
     properties = np.array([card.integer(1, 0) for card in elements], dtype=float)
     _check_markers(cards, elements, (dims < dims.max()).tolist())
     if dims.max() == 2 and all(len(row) > 4 for row, dim in zip(rows, dims, strict=True) if dim == 2):
-        for card, row in zip(elements, rows, strict=True):
-            # Gmsh puts the middle of an edge where a bar has the point that orients it.
-            row += [card.integer(4)] if len(row) == 2 and card.text(4).isdecimal() else []
-    nodes, sizes = (
-        Numbering(np.array([card.integer(0) for card in grids], dtype=int), "node"),
-        np.array([*map(len, rows)]),
-    )
-    cells = np.full((len(rows), sizes.max()), -1)
-    for size in np.unique(sizes):
-        own = np.flatnonzero(sizes == size)
-        cells[own, :size] = nodes.connect(np.array([rows[index] for index in own]), labels[own])
+        rows = [_with_mid_side_node(card, row) for card, row in zip(elements, rows, strict=True)]
+    nodes = Numbering(np.array([card.integer(0) for card in grids], dtype=int), "node")
+    cells = _connectivity(rows, nodes, labels)
     fields, numbering = {"nastran:ref": properties}, Numbering(labels, "cell")
     groups = numbered_groups(dims, fields) | united(_sets(cards, "ELEM", numbering))
     if ties := sorted({card.name for card in cards if TIES.fullmatch(card.name)}):
         message = f"{path}: {listing(ties)} entries are ignored, so the nodes that they tie together move freely."
         warnings.warn(message, InputWarning, stacklevel=1)
-    node_sets, remarks = united(_sets(cards, "GRID", nodes)), _remarks(cards) if dims.max() == 2 else {}
+    node_sets, remarks = united(_sets(cards, "GRID", nodes)), _unless_stated(cards) if dims.max() == 2 else {}
     return RawMesh(path, positions(grids, cards), cells, dims, labels, groups, node_sets, {}, {}, fields, remarks)
 
 
@@ -73,6 +65,20 @@ def _nodes(card: Card) -> list[int]:
         raise card.error("some of its mid-side nodes are left out. Give all of them, or none.")
     nodes = [card.integer(2 + index) for index in range(corners)] + middles * all(middles)
     return [nodes[index] for index in TOP_EDGES_FIRST.get(len(nodes), range(len(nodes)))]
+
+
+def _with_mid_side_node(card: Card, row: list[int]) -> list[int]:
+    """Gmsh puts the middle of an edge where a bar has the point that orients it."""
+    return [*row, card.integer(4)] if len(row) == 2 and card.text(4).isdecimal() else row
+
+
+def _connectivity(rows: Sequence[list[int]], nodes: Numbering, labels: np.ndarray) -> np.ndarray:
+    sizes = np.array([len(row) for row in rows])
+    cells = np.full((len(rows), sizes.max()), -1)
+    for size in np.unique(sizes):
+        own = np.flatnonzero(sizes == size)
+        cells[own, :size] = nodes.connect(np.array([rows[index] for index in own.tolist()]), labels[own])
+    return cells
 
 
 def _check_markers(cards: Sequence[Card], elements: Sequence[Card], are_lower: Sequence[bool]) -> None:
@@ -93,8 +99,8 @@ def _sets(cards: Sequence[Card], kind: str, numbering: Numbering) -> Iterator[tu
                 yield f"set {card.integer(0)}", numbering.between(listed.integer(ends[0]), listed.integer(ends[1]), 1)
 
 
-def _remarks(cards: Sequence[Card]) -> dict[str, str]:
-    """What a 2D mesh says of itself, and only the problem can state."""
+def _unless_stated(cards: Sequence[Card]) -> dict[str, str]:
+    """The warnings of a 2D mesh, for a problem file that leaves out `analysis` or `thickness`."""
     remarks, shells = {}, [card for card in cards if card.name == "PSHELL"]
     if shells or any(card.name.startswith("CPLSTS") for card in cards):
         remarks["analysis"] = "its elements are in plane stress, but the default is plane strain. State `analysis`."
