@@ -6,8 +6,8 @@ import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from plasolver.calibration.elasticity import Line, first_loading, proof_stress, unloading_slopes
-from plasolver.calibration.signals import noise
-from plasolver.errors import InputError
+from plasolver.calibration.signals import noise, spikes
+from plasolver.errors import InputError, listing
 
 STRAIN_UNITS = {"ratio": 1.0, "percent": 1e-2, "microstrain": 1e-6}
 MIN_ROWS = 8
@@ -44,12 +44,12 @@ class Coupon:
 
     @property
     def has_elastic_rows(self) -> bool:
-        """Two rows alone may lie on either side of the knee."""
+        """Whether the modulus is measured. A line of two rows does not count, since they may straddle the knee."""
         return self.line.points > 2 or bool(self.unloading_slopes)
 
     @property
     def modulus(self) -> float:
-        """The first loading comes first: a lag between the signals, relaxation and damage all alter later slopes."""
+        """The slope of the first loading if possible. Signal lag, relaxation and damage alter the later slopes."""
         is_measured = self.line.points > 2 or not self.unloading_slopes
         return self.line.slope if is_measured else float(np.median(self.unloading_slopes))
 
@@ -57,7 +57,9 @@ class Coupon:
     def elastic_limit(self) -> float:
         """The stress at which the test leaves its elastic line, without an upper yield point."""
         straight = abs(self.stress[self.line.end - 1]) if self.line.points > 2 else 0.0
-        return min(max(straight, self.proof_stress(1e-4) or np.inf), self.proof_stress(2e-3) or np.inf)
+        strain, stress = self.curve
+        visible = max(1e-4, 3 * noise(strain - stress / self.modulus))
+        return min(max(straight, self.proof_stress(visible) or np.inf), self.proof_stress(2e-3) or np.inf)
 
     def proof_stress(self, plastic: float) -> float | None:
         return proof_stress(*self.curve, self.modulus, plastic)
@@ -68,26 +70,10 @@ def prepare(
 ) -> Coupon:
     """The units are among `STRAIN_UNITS`. The user's `unit` is trusted; without it the strain has to be plausible."""
     _check(strain, stress)
-    strain, notes, start = strain * STRAIN_UNITS[unit or labelled_unit or "ratio"], [], 0
-    peak = np.abs(stress).max()
-    if abs(stress[0]) > 0.5 * peak:
-        if strain[0] * stress[0] <= 0:
-            raise InputError(
-                f"the test starts at a stress of {stress[0]:.4g} and a strain of {strain[0]:.4g}. Give the total "
-                "strain, from the unloaded specimen on."
-            )
-        notes.append("It starts under load. The specimen is taken to have come there straight from zero strain.")
-        line = Line(stress[0] / strain[0], 0.0, 0, 1, abs(stress[0]), 0.0, 2)
-    else:
-        line = first_loading(strain, stress)
-    if abs(stress[0]) > 0.02 * peak + 3 * noise(stress) + line.slope * abs(strain[0]):
-        notes.append(f"Its first stress of {stress[0]:.3g} is taken as a preload. If it is a zero error, subtract it.")
-    if line.points > 2 and abs(line.offset) * line.slope > 0.02 * peak + 2 * line.scatter:
-        strain, start = strain - line.offset, line.start
-        left_out = f", and the first {start} rows are left out" if start > 1 else ""
-        notes.append(
-            f"Its elastic line meets zero stress at a strain of {line.offset:.3g}. That is subtracted{left_out}."
-        )
+    notes: list[str] = []
+    strain, stress = _without_spikes(strain * STRAIN_UNITS[unit or labelled_unit or "ratio"], stress, notes)
+    line = _elastic_line(strain, stress, notes)
+    strain, start = _without_offset(strain, stress, line, notes)
     end = _before_fracture(strain, stress, line.slope)
     if unit is None:
         _check_unit(strain[start:end], stress[start:end], line.slope, labelled_unit)
@@ -105,6 +91,53 @@ def prepare(
     _check(strain[used], stress[used], " before it necks or breaks")
     slopes = unloading_slopes(strain[used], stress[used])
     return Coupon(name, strain, stress, used, line, slopes, notes)
+
+
+def _without_spikes(strain: np.ndarray, stress: np.ndarray, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """A spike in both signals at once may be a real unloading, and is kept."""
+    strain, stress = strain.copy(), stress.copy()
+    for name, values, other in (("stress", stress, strain), ("strain", strain, stress)):
+        rows = spikes(values)
+        before, after = other[rows] - other[rows - 1], other[rows + 1] - other[rows]
+        if len(rows := rows[(before * after >= 0) | (np.minimum(abs(before), abs(after)) < 5 * noise(other))]):
+            values[rows] = (values[rows - 1] + values[rows + 1]) / 2
+            where = f"row{'s' * (len(rows) > 1)} {listing(rows + 1)}"
+            notes.append(f"Its {name} has a spike in {where}. The mean of the two neighbouring rows is used instead.")
+    return strain, stress
+
+
+def _elastic_line(strain: np.ndarray, stress: np.ndarray, notes: list[str]) -> Line:
+    peak = np.abs(stress).max()
+    if abs(stress[0]) <= 0.5 * peak:
+        line = first_loading(strain, stress)
+    elif strain[0] * stress[0] > 0:
+        notes.append("It starts under load. The specimen is taken to have come there straight from zero strain.")
+        line = Line(stress[0] / strain[0], 0.0, 0, 1, abs(stress[0]), 0.0, 2)
+    else:
+        raise InputError(
+            f"the test starts at a stress of {stress[0]:.4g} and a strain of {strain[0]:.4g}. Give the total "
+            "strain, from the unloaded specimen on."
+        )
+    if abs(stress[0]) > 0.02 * peak + 3 * noise(stress) + line.slope * abs(strain[0]):
+        notes.append(f"Its first stress of {stress[0]:.3g} is taken as a preload. If it is a zero error, subtract it.")
+    return line
+
+
+def _without_offset(strain: np.ndarray, stress: np.ndarray, line: Line, notes: list[str]) -> tuple[np.ndarray, int]:
+    """The strain, shifted so that the elastic line meets the origin, and the first row to use.
+
+    A chord of two rows may be far from the elastic line. Then only a first row without load shows the offset.
+    """
+    offset, start, scatter = line.offset, line.start, line.scatter
+    allowed = 0.02 * np.abs(stress).max()
+    if line.points <= 2:
+        scatter = 2 * (noise(stress) + line.slope * noise(strain))
+        offset, start = strain[0] if abs(stress[0]) <= allowed + scatter else 0.0, 0
+    if abs(offset) * line.slope <= allowed + 2 * scatter:
+        return strain, 0
+    left_out = f", and the first {start} rows are left out" if start > 1 else ""
+    notes.append(f"Its elastic line meets zero stress at a strain of {offset:.3g}. That is subtracted{left_out}.")
+    return strain - offset, start
 
 
 def _check(strain: np.ndarray, stress: np.ndarray, when: str = "") -> None:
@@ -150,7 +183,7 @@ def _before_necking(strain: np.ndarray, stress: np.ndarray, modulus: float, engi
     start = np.flatnonzero(np.r_[True, stress[1:] < -0.25 * peak])[-1]
     strain, stress = strain[start:], stress[start:]
     plastic = strain - stress / modulus
-    # An upper yield point is no neck.
+    # The fall after an upper yield point is not necking.
     flowing = (plastic - plastic[0] > 0.002) & (np.arange(len(strain)) <= strain.argmax())
     if not flowing.any():
         return start + len(strain)

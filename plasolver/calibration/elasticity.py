@@ -10,8 +10,8 @@ from plasolver.errors import InputError
 
 # The stresses at which a straight part may start or end, as fractions of the peak.
 LEVELS = np.r_[0, 0.02, np.arange(0.05, 1, 0.05)]
-# The part of an unloading that is measured, in fractions of the stress at its start. Relaxation steepens what is
-# before.
+# An unloading is measured between these falls of stress, as fractions of that at its start. Relaxation steepens the
+# part before.
 UNLOADING = (0.1, 0.6)
 # A line through many rows is judged on this many means, so that noise does not hide a bend.
 BLOCKS = 24
@@ -35,9 +35,10 @@ class Line:
 
 
 def first_loading(strain: np.ndarray, stress: np.ndarray) -> Line:
-    """The steep part of the first loading that is longest for its scatter. It lies above a toe and below the knee.
+    """The elastic line of the first loading, which lies above a toe and below the knee.
 
-    If no three rows are in line, it is the steepest chord.
+    Of the steep and straight parts, it is the longest among those with the least relative scatter. If no three rows
+    are in line, it is the steepest chord.
     """
     peak = np.abs(stress).max()
     passes = np.searchsorted(np.maximum.accumulate(np.abs(stress)), LEVELS * peak, side="right")
@@ -62,10 +63,10 @@ def first_loading(strain: np.ndarray, stress: np.ndarray) -> Line:
         return replace(steepest, points=2)
     straight = [line for line in straight if not line.is_bent] or straight
     scatter, rise = np.transpose([(line.scatter, line.rise) for line in straight])
-    doubt = (np.maximum(scatter, np.quantile(scatter, 0.25)) + 0.002 * peak) / rise
+    uncertainty = (np.maximum(scatter, np.quantile(scatter, 0.25)) + 0.002 * peak) / rise
     # Among a few rows, a small scatter may be luck.
-    tolerance = 1 + 4 / straight[doubt.argmin()].points
-    return straight[np.argmax(rise * (doubt <= tolerance * doubt.min()))]
+    tolerance = 1 + 4 / straight[uncertainty.argmin()].points
+    return straight[np.argmax(rise * (uncertainty <= tolerance * uncertainty.min()))]
 
 
 def unloading_slopes(strain: np.ndarray, stress: np.ndarray) -> list[float]:

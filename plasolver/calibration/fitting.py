@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from plasolver.calibration.coupon import Coupon
-from plasolver.calibration.signals import averaged, reversals, trapezoid_weights
+from plasolver.calibration.signals import denoised, reversals, trapezoid_weights
 from plasolver.calibration.uniaxial import Parameters, integrate
 
 # The numbers of rows, over all tests, for the search among the starts and for the final fit.
@@ -19,8 +19,9 @@ MIN_YIELD = 2 / 3
 RATES, GAMMAS = (1e-2, 1e3), (1e-2, 2e4)
 # No test is taken to be more exact than this fraction of its stress.
 MIN_ERROR = 1e-3
-# A pull towards typical values, relative to the error. It only moves what the tests leave open.
-PULL = 0.004
+# The weight of a penalty on the distance from typical values, relative to the error. It moves only the parameters
+# that the tests leave open.
+REGULARISATION = 0.004
 Curve = tuple[np.ndarray, np.ndarray]
 
 
@@ -65,21 +66,21 @@ class Misfit:
         return float(np.linalg.norm(self(logarithms)))
 
     def minimise(self, start: np.ndarray, bounds: np.ndarray, typical: np.ndarray | None = None) -> np.ndarray:
-        """A rough minimum, or with `typical` a close one. `bounds` has two rows, which are equal for what is held."""
+        """A rough minimum, or with `typical` an accurate and regularised one. Equal `bounds` hold a parameter."""
         point, free = np.clip(start, *bounds), bounds[0] < bounds[1]
-        centre, pull = (point, 0.0) if typical is None else (typical, PULL * self.error(point))
+        centre, weight = (point, 0.0) if typical is None else (typical, REGULARISATION * self.error(point))
 
         def residuals(values: np.ndarray) -> np.ndarray:
             trial = point.copy()
             trial[free] = values
-            return np.r_[self(trial), pull * (trial - centre)]
+            return np.r_[self(trial), weight * (trial - centre)]
 
         effort = {"ftol": 1e-4, "max_nfev": 40} if typical is None else {"ftol": 1e-8, "max_nfev": 150}
         point[free] = least_squares(residuals, point[free], bounds=bounds[:, free], gtol=1e-14, **effort).x
         return point
 
     def correlation(self, logarithms: np.ndarray) -> float:
-        """Of each residual with the next. It is near zero for noise, and near one where the law misses the curve."""
+        """The correlation of each residual with the next: near zero for noise, and near one for a poor law."""
         signs = np.sign(self(logarithms)[self.scale > 0])  # so that a few outliers do not decide
         return float(np.clip(np.sin(np.pi / 2 * np.mean(signs[1:] * signs[:-1])), 0, 1))
 
@@ -96,31 +97,43 @@ class Misfit:
 
 def fit(coupons: Sequence[Coupon], backstresses: int, modulus: float | None = None) -> Fit:
     """The parameters of least error whose elastic range agrees with the tests. `modulus` holds E."""
-    curves = [averaged(*coupon.curve) for coupon in coupons]
+    E = modulus or measured_modulus(coupons)
+    curves = [denoised(*coupon.curve, E) for coupon in coupons]
     coarse, fine = Misfit(curves, SEARCH_ROWS), Misfit(curves, FINAL_ROWS)
-    E, peak = modulus or measured_modulus(coupons), max(np.abs(stress).max() for _, stress in curves)
+    peak = max(np.abs(stress).max() for _, stress in curves)
     limit = min(peak, *(coupon.elastic_limit for coupon in coupons))
     starts = _starts(curves, E, peak, backstresses)
     typical = starts.mean(0)
 
     def search(bounds: np.ndarray) -> np.ndarray:
         minima = (coarse.minimise(start, bounds) for start in starts)
-        best = min(minima, key=lambda point: coarse.error(point) * np.hypot(1, PULL * np.linalg.norm(point - typical)))
+        best = min(
+            minima,
+            key=lambda point: coarse.error(point) * np.hypot(1, REGULARISATION * np.linalg.norm(point - typical)),
+        )
         best = fine.minimise(coarse.minimise(best, bounds, typical), bounds, typical)
         fastest = np.argsort(-best[5::2])
         return np.r_[best[:4], best[4:].reshape(-1, 2)[fastest].ravel()]
 
     terms = [(1e-7 * peak, E), RATES, *[(1e-6 * peak, 20 * E), GAMMAS] * backstresses]
     bounds = np.log([(E, E), (max(MIN_YIELD * limit, 0.02 * peak), peak), *terms]).T
-    wide = np.log([(E, E) if modulus else (0.4 * E, 2 * E), (0.02 * peak, peak), *terms]).T
+    wide = np.log([(E, E) if modulus else (E / 3, 3 * E), (0.02 * peak, peak), *terms]).T
     best, free = search(bounds), search(wide)
-    # Where the law cannot follow a test, a free fit hides that in a wrong E and a tiny yield stress. Where it leaves
-    # only noise, all rows together say more about both than the first loading does.
-    is_noise = fine.correlation(free) < 0.3 or fine.error(free) < MIN_ERROR / 10
-    if is_noise and fine.error(best) > fine.error(free) * (1 + 2 / len(fine.stress)):
+    if _is_free_fit_better(fine, free, best):
         best, bounds = free, wide
     uncertainty = fine.uncertainty(best, bounds[0] < bounds[1])
     return Fit(Parameters.from_vector(np.exp(best)), uncertainty, bool(best[1] < bounds[0, 1] + 1e-3))
+
+
+def _is_free_fit_better(misfit: Misfit, free: np.ndarray, held: np.ndarray) -> bool:
+    """Whether to trust the fit with a free E and yield stress over the one that follows the measured elastic range.
+
+    If the law cannot follow a test, the free fit gives a wrong E and a tiny yield stress, for a slightly smaller error.
+    If its residuals are mostly noise, it measures both better than a few elastic rows do.
+    """
+    error, gain = misfit.error(free), misfit.error(held) / max(misfit.error(free), 1e-300)
+    is_noise = misfit.correlation(free) < (0.7 if gain > 1.5 else 0.3) or error < MIN_ERROR / 10
+    return is_noise and gain > 1 + 2 / len(misfit.stress)
 
 
 def measured_modulus(coupons: Sequence[Coupon]) -> float:

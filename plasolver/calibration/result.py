@@ -91,8 +91,8 @@ def calibrate_coupons(
         for name, error in zip(parameters.names, found.uncertainty, strict=True)
         if error > 0
     }
-    warnings = [f"{test.name}: {note}" for test in tests for note in (*test.notes, *_doubts(test, parameters))]
-    warnings += _limits(tests, found, [name for name, error in uncertainty.items() if error is None])
+    warnings = [f"{test.name}: {note}" for test in tests for note in (*test.notes, *_test_warnings(test, parameters))]
+    warnings += _fit_warnings(tests, found, [name for name, error in uncertainty.items() if error is None])
     if modulus is None and not any(test.has_elastic_rows for test in tests):
         warnings.append("The tests have too few rows in the elastic range to measure E. Give it with --modulus.")
     if nu is None:
@@ -131,7 +131,7 @@ def _yields_in_reverse(test: Coupon) -> bool:
     return len(set(np.sign(elastic[flow > 0.15 * np.abs(elastic) + 1e-4]))) == 2
 
 
-def _doubts(test: Coupon, parameters: Parameters) -> Iterator[str]:
+def _test_warnings(test: Coupon, parameters: Parameters) -> Iterator[str]:
     unloading = np.median(test.unloading_slopes or parameters.E)
     for name, slope in (("first loading", test.modulus), ("unloading", unloading)):
         if test.has_elastic_rows and not 0.75 < slope / parameters.E < 1.3:
@@ -146,10 +146,14 @@ def _doubts(test: Coupon, parameters: Parameters) -> Iterator[str]:
         yield f"The law misses it by {error:.0%}. Look at the report before you use the material."
 
 
-def _limits(tests: Sequence[Coupon], found: Fit, undetermined: list[str]) -> Iterator[str]:
+def _fit_warnings(tests: Sequence[Coupon], found: Fit, undetermined: list[str]) -> Iterator[str]:
     fitted = found.parameters
     if not any(map(_yields_in_reverse, tests)):
-        split = "The split between H and the back stresses is arbitrary" if fitted.backstress else "All is isotropic"
+        split = (
+            "The split between H and the back stresses is arbitrary"
+            if fitted.backstress
+            else "All hardening is fitted as isotropic"
+        )
         yield (
             "No test yields in reverse, so the data cannot separate isotropic from kinematic hardening. "
             f"{split}, and the material holds only for loads that do not reverse. Add a cyclic test."

@@ -55,7 +55,7 @@ def integrate(strain: np.ndarray, vector: np.ndarray) -> np.ndarray:
     rates, C = np.maximum(vector[3::2], 1e-30), vector[2::2].copy()
     C[0] = H * rates[0]
     # Entry 0 is the rise of the flow stress, and the others are the back stresses.
-    state, moduli, growth = np.zeros(len(rates)), np.zeros(len(rates)), np.zeros(len(rates))
+    state, moduli, integral = np.zeros(len(rates)), np.zeros(len(rates)), np.zeros(len(rates))
     stress, plastic = np.empty(len(strain)), 0.0
     for row in range(len(strain)):
         relative = E * (strain[row] - plastic)
@@ -72,13 +72,13 @@ def integrate(strain: np.ndarray, vector: np.ndarray) -> np.ndarray:
                 multiplier += residual / slope
                 residual, slope = overstress - E * multiplier, E
                 for term in range(len(rates)):
-                    growth[term] = -math.expm1(-rates[term] * multiplier) / rates[term]
-                    residual -= moduli[term] * growth[term]
-                    slope += moduli[term] * (1 - rates[term] * growth[term])
+                    integral[term] = -math.expm1(-rates[term] * multiplier) / rates[term]
+                    residual -= moduli[term] * integral[term]
+                    slope += moduli[term] * (1 - rates[term] * integral[term])
                 if residual < 1e-13 * (yield_stress + overstress):
                     break
             plastic += sign * multiplier
             for term in range(len(rates)):
-                state[term] += moduli[term] * growth[term] * (sign if term else 1.0)
+                state[term] += moduli[term] * integral[term] * (sign if term else 1.0)
         stress[row] = E * (strain[row] - plastic)
     return stress

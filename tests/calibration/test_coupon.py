@@ -30,6 +30,25 @@ def test_a_toe_and_an_offset_are_removed():
     assert coupon.curve[0] == pytest.approx(PULL[coupon.used], abs=3e-5)
 
 
+def test_an_offset_is_removed_without_rows_in_the_elastic_range():
+    strain = np.linspace(0, 0.04, 25)
+    assert prepared(strain + 0.003, LAW.stress(strain)).curve[0] == pytest.approx(strain)
+
+
+@pytest.mark.parametrize(("column", "row", "value"), [(1, 400, 1500), (1, 400, 0), (1, 2, 400), (0, 400, 0.5)])
+def test_a_spike_in_one_signal_is_replaced(column, row, value):
+    columns = np.array([PULL, LAW.stress(PULL)])
+    columns[column, row] = value
+    coupon = prepared(*columns)
+    np.testing.assert_allclose(coupon.curve, [PULL, LAW.stress(PULL)], rtol=1e-5)
+    assert f"row {row + 1}." in coupon.notes[0] and columns[column, row] == value
+
+
+def test_an_unloading_of_one_row_is_not_a_spike():
+    strain = np.insert(PULL, 400, PULL[399] - 0.001)
+    assert not prepared(strain, LAW.stress(strain)).notes
+
+
 def test_engineering_values_are_converted_and_end_at_considere_s_point():
     strain = np.linspace(0, 0.4, 4000)
     stress = LAW.stress(np.log1p(strain)) / (1 + strain)
@@ -48,7 +67,7 @@ def test_true_stress_is_cut_only_if_it_falls():
     assert "necks" in necked.notes[0]
 
 
-def test_an_upper_yield_point_is_no_neck():
+def test_an_upper_yield_point_is_not_necking():
     stress = np.where(PULL < 0.0018, 2e5 * PULL, 300 + 2 * np.sin(900 * PULL))
     assert prepared(PULL, stress).used == slice(0, 800)
 

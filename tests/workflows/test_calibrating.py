@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 import plasolver as ps
+from plasolver.calibration.coupon import prepare
+from plasolver.calibration.export import abaqus_text
+from plasolver.calibration.result import Calibration
 from plasolver.calibration.signals import relative_error
 from plasolver.calibration.uniaxial import Parameters
 from plasolver.cli import main
@@ -24,11 +27,15 @@ def synthetic(law=LAW, tips=(0, 0.01, -0.01, 0.02, -0.02, 0.03, -0.03), rows=600
     return {"strain": strain, "stress": law.stress(strain)}
 
 
+COUPON = prepare("test", *synthetic(rows=100).values(), None, None, False)
+
+
 def test_the_command_recovers_the_example_s_law_and_writes_it(tmp_path, capsys):
     columns = ["--strain", "strain", "--stress", "stress"]
     assert main(["calibrate", str(EXAMPLE), *columns, "--out", str(tmp_path), "--nu", "0.28", "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)
     assert printed == json.loads((tmp_path / "calibration.json").read_text()) and not printed["warnings"]
+    assert f"{printed['material']['E']}, 0.28\n" in (tmp_path / "material.inp").read_text()
     assert "<img" in (tmp_path / "report.html").read_text()
     fit = ps.read_columns(tmp_path / "fit.csv")
     assert relative_error([fit["strain"]], [fit["stress"]], [fit["fitted_stress"]]) == pytest.approx(printed["error"])
@@ -40,6 +47,20 @@ def test_the_command_recovers_the_example_s_law_and_writes_it(tmp_path, capsys):
         read = ps.read_problem(tmp_path / "pasted.yaml").material
         found = [read.E, read.nu, read.yield_stress, read.H, read.hardening.rate, *np.ravel(read.backstress)]
         assert found == pytest.approx([2e5, 0.28, 250, 90, 10, 3e4, 250, 3000, 20], rel=0.04)
+
+
+@pytest.mark.parametrize("terms", [0, 2, 5])
+def test_the_deck_reader_gives_back_the_numbers_of_the_abaqus_keywords(terms, tmp_path):
+    """Five back stresses need a second line."""
+    pairs = ((30123.4, 251.5), (3000.0, 20.25), (1.5e-5, 0.01), (4.2e6, 2e4), (700.0, 3.0))[:terms]
+    result = Calibration(Parameters(200123.0, 250.5, 90.25, 10.125, pairs), 0.28, {}, [], [COUPON])
+    rest = "*Solid Section, elset=all, material=CALIBRATED\n*Step\n*Static\n*Boundary\n1,1,2\n4,1,2\n*End Step\n"
+    (tmp_path / "material.inp").write_text(abaqus_text(result))
+    (tmp_path / "job.inp").write_text(SQUARE + "*Include, input=material.inp\n" + rest)
+    (read,) = ps.read_problem(tmp_path / "job.inp").materials
+    assert read.parameters() == {"E": 200123, "nu": 0.28, "yield_stress": 250.5, "H": 90.25, "C": 0}
+    assert read.hardening == ps.Saturating(10.125)
+    assert tuple(pair for pair in read.backstress if any(pair)) == pairs
 
 
 def test_the_solver_gives_the_printed_error(tmp_path):
@@ -65,11 +86,30 @@ def test_a_dense_test_in_pascal_with_noise_on_both_signals():
     assert ps.calibrate(test, backstresses=1).parameters.vector == pytest.approx(expected, rel=0.02)
 
 
+def test_noise_of_a_quarter_of_the_yield_strain():
+    test, noise = synthetic(rows=5000), np.random.default_rng(1).normal(size=(2, 5000))
+    test = {"strain": test["strain"] + 3e-4 * noise[0], "stress": test["stress"] + 5 * noise[1]}
+    assert ps.calibrate(test, backstresses=1).parameters.vector[:2] == pytest.approx(LAW.vector[:2], rel=0.08)
+
+
+def test_noise_while_the_rig_stands_still_leaves_the_elastic_range():
+    test, noise = synthetic(rows=1000), np.random.default_rng(0).normal(size=(2, 4000))
+    strain, stress = (np.r_[np.zeros(3000), values] for values in test.values())
+    result = ps.calibrate({"strain": strain + 1e-5 * noise[0], "stress": stress + 3 * noise[1]}, backstresses=1)
+    assert result.parameters.vector[:2] == pytest.approx(LAW.vector[:2], rel=0.01)
+
+
 def test_measured_steel_has_a_plausible_elastic_range(outside):
     result = ps.calibrate(outside / "references/steel_cyclic/example_1.csv", strain="e_true", stress="Sigma_true")
     assert result.error < 0.06
     assert 190e3 < result.material.E < 215e3 and 200 < result.material.yield_stress < 355
     assert not any("cannot separate" in warning for warning in result.warnings)
+
+
+def test_a_measured_tensile_test_is_followed_closely(outside):
+    result = ps.calibrate(outside / "references/steel_cyclic/example_3.csv", strain="e_true", stress="Sigma_true")
+    assert result.error < 0.03 and 190e3 < result.material.E < 215e3
+    assert any("cannot separate" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize("tips", [(0, 0.04), (0, 0.02, 0.0182, 0.04)])
