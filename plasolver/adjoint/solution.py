@@ -1,5 +1,6 @@
 """A solve as one operation of autograd, and the solution of tensors that it returns."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -20,8 +21,11 @@ from plasolver.mechanics.solution import Solution
 from plasolver.methods.finite_elements import FiniteElements
 from plasolver.methods.run import Run
 from plasolver.solvers.linear.lapack import blas_threads
+from plasolver.solvers.memory import check_memory
 
 CURVES = ("resultants", "reference_points", "probes")
+# The backward pass of one step holds about this many tangents and tensors at each integration point.
+TANGENTS, GRAPH_TENSORS = 4, 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +55,30 @@ def taped(stated: Problem, run: Run) -> Callable[[Solution], Solution]:
     if run.every != 1:
         raise InputError("every: a differentiable solve keeps every row. Remove it.")
     check_coverage(stated)
+    _reserve_memory(run)
     run.method = tape = Tape(run.method)
     return lambda solution: _with_graph(solution, stated, run, tape)
+
+
+def _reserve_memory(run: Run) -> None:
+    """Refuse a solve whose results, tape and backward pass cannot fit, and make the factors leave room for them.
+
+    With `substeps: auto` the number of steps is not yet known, so each row counts as one.
+    """
+    problem, body = run.problem, run.problem.body
+    steps, components = problem.rows * problem.steps_per_row, 2 * problem.mesh.dim
+    results = problem.rows * sum(math.prod(axes.values()) for axes in field_axes(problem).values())
+    state = sum(own.numel() for own in body.at_rest().state.values())
+    checkpoints = 2 * math.sqrt(steps) * (state + components * body.basis.weights.numel())
+    one_step = (TANGENTS * components + GRAPH_TENSORS) * components * body.basis.weights.numel()
+    run.system.result_bytes = 8.0 * (results + steps * run.system.size + checkpoints + one_step)
+    try:
+        check_memory(problem, run.system.result_bytes)
+    except InputError:
+        raise InputError(
+            f"differentiable: the results and the gradient need about {run.system.result_bytes / 1e9:.3g} GB of memory "
+            "beside the solve, and that much is not free. Use fewer rows, fewer substeps or a coarser mesh."
+        ) from None
 
 
 def _with_graph(solution: Solution, stated: Problem, run: Run, tape: Tape) -> Solution:
@@ -60,7 +86,7 @@ def _with_graph(solution: Solution, stated: Problem, run: Run, tape: Tape) -> So
     leaves = list[Tensor]()
 
     def leaf_of(tensor: Tensor, origin: Origin) -> Any:
-        """The backward pass sees the values of now, whatever an optimiser does to the tensors."""
+        """A copy, so that the backward pass sees the solve's values even if an optimiser has changed them."""
         if not tensor.requires_grad:
             return number_of(tensor, origin)
         leaves.append(copy_of(tensor).requires_grad_())
@@ -92,7 +118,7 @@ def _with_graph(solution: Solution, stated: Problem, run: Run, tape: Tape) -> So
 
 
 class _Solve(torch.autograd.Function):
-    """The first `count` of `inputs` were copied. Autograd checks that the others have not changed by the way back."""
+    """The first `count` of `inputs` were copied. Autograd checks that the others have not changed in place."""
 
     @staticmethod
     def forward(ctx: Any, values: dict[str, Tensor], backward: Callable, count: int, *inputs: Tensor) -> Any:

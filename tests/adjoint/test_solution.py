@@ -7,6 +7,7 @@ import pytest
 import torch
 
 import plasolver as ps
+from plasolver.solvers import memory
 
 pytestmark = pytest.mark.filterwarnings("ignore::plasolver.InputWarning", "error::UserWarning:plasolver.materials")
 SQUARE = ps.Mesh([[0, 0], [1, 0], [1, 1], [0, 1]], [[0, 1, 2, 3]])
@@ -127,3 +128,12 @@ def test_a_law_whose_gradient_would_be_wrong_is_refused(law, message):
     problem = replace(bar(replace(STEEL, H=leaf(250), law=law)), analysis=None)
     with pytest.raises(ps.InputError, match=message):
         ps.solve(problem, differentiable=True).stress.sum().backward()
+
+
+def test_a_gradient_that_cannot_fit_in_memory_is_refused_before_the_first_step(monkeypatch):
+    """The displacements of 4,000 steps take 256 kB. A plain solve does not keep them."""
+    monkeypatch.setattr(memory, "SMALL", 0)
+    monkeypatch.setattr(memory, "free_memory", lambda: 2e5)
+    assert ps.solve(bar(), differentiable=True).summary.converged
+    with pytest.raises(ps.InputError, match=r"the gradient need about .* GB"):
+        ps.solve(bar(substeps=2000), differentiable=True)
