@@ -41,7 +41,10 @@ ONE = torch.ones((), dtype=torch.float64)
 
 @dataclass
 class Gradient:
-    """With respect to what a step gives and is given. The vectors have the solver's unknowns, or the table's."""
+    """The gradient of the loss with respect to the inputs and results of one step.
+
+    `displacement` and `force` have the solver's unknowns. `motion` and `external_force` have the equation table's.
+    """
 
     displacement: np.ndarray
     force: np.ndarray
@@ -88,11 +91,8 @@ class Adjoint:
 
     def _through_step(self, own: Gradient, entry: Entry, step: Step, update: Update) -> State:
         """Returns the gradient with respect to the state before the step."""
-        weights, tangent, is_plane_stress = (
-            self.system.body.basis.weights,
-            update.tangent,
-            self.body.plane_stress is not None,
-        )
+        weights, tangent = self.system.body.basis.weights, update.tangent
+        is_plane_stress = self.body.plane_stress is not None
         stress = own.stress.addcmul(weights, self.basis.strain(own.force)) if own.force.any() else own.stress
         strain = update.strain_gradient(stress, own.state)
         # The zz strain follows from zero zz stress. Its multiplier makes the gradient with respect to it vanish.
@@ -113,11 +113,8 @@ class Adjoint:
 
     def _add_loads(self, own: Gradient, entry: Entry, adjoint: np.ndarray, strain: Tensors, thermal: Tensor) -> None:
         start, nodal = entry.stage.start if entry.stage else 0, self.problem.mesh.points.size
-        stage, elimination, load = (
-            self.loads.stages[start],
-            self.loads.table.elimination(start),
-            self.loads.factors(entry),
-        )
+        stage, elimination = self.loads.stages[start], self.loads.table.elimination(start)
+        load = self.loads.factors(entry)
         if load.requires_grad or stage.values.requires_grad:
             own.motion[:nodal] += (own.displacement + self.basis.internal_force(strain * self._inverse_weights))[:nodal]
             self._work = self._work + load @ (stage.values @ torch.from_numpy(own.motion @ elimination.G))
@@ -150,13 +147,10 @@ class Adjoint:
         if outputs:
             step = replace(step, state={THERMAL_STRAIN: torch.zeros_like(step.state["peeq"])} | step.state)
             step = step.map(lambda field: field.detach().requires_grad_())
-            fields, leaves = (
-                RowFields(self.body, self._recovery, step),
-                [step.displacement, step.stress, *step.state.values()],
-            )
-            displacement, own.stress, *state = self.totals.pull_back(
-                [(fields[n], g) for n, g in outputs.items()], leaves
-            )
+            fields = RowFields(self.body, self._recovery, step)
+            pairs = [(fields[name], gradient) for name, gradient in outputs.items()]
+            leaves = [step.displacement, step.stress, *step.state.values()]
+            displacement, own.stress, *state = self.totals.pull_back(pairs, leaves)
             own.displacement += displacement.numpy().ravel()
             own.state = {name: own.state[name] + added for name, added in zip(step.state, state, strict=True)}
 

@@ -1,4 +1,4 @@
-"""`Problem.body` again, as a differentiable function of the problem's tensors.
+"""The differentiable counterpart of `Problem.body`, as a function of the problem's tensors.
 
 The plain problem has passed every check, so nothing is checked here.
 """
@@ -14,10 +14,10 @@ from torch import Tensor
 
 from plasolver.materials.hardening import Linear
 from plasolver.materials.law import MaterialField
-from plasolver.materials.properties import BACKSTRESS, Properties, join_choices
+from plasolver.materials.properties import Properties, join_choices
 from plasolver.mechanics.basis import shape_values
 from plasolver.mechanics.body import Body
-from plasolver.mechanics.material import NEVER_YIELDS, PARAMETERS, material_laws
+from plasolver.mechanics.material import material_laws, moduli_of
 from plasolver.mechanics.parameters import as_tensor, parameters_of
 from plasolver.mechanics.problem import Problem, basis_of
 from plasolver.mechanics.selection import match_name, select_cells
@@ -82,12 +82,9 @@ class Discretisation:
         for index, material in enumerate(materials):
             for name, value in (material.parameters() | material.backstress_parameters()).items():
                 stated[name][index] = value
-        E, nu, yield_stress, H, C = (self.of_materials(stated.pop(name)) for name in PARAMETERS)
-        pairs = [self.of_materials(own) for own in stated.values()]
-        backstress: dict[str, Any] = {name: torch.stack(pairs[at::2]) for at, name in enumerate(BACKSTRESS) if pairs}
-        bulk, shear, yield_stress = E / (3 - 6 * nu), E / (2 + 2 * nu), yield_stress.minimum(NEVER_YIELDS * E.detach())
-        curves = self._choices([material.hardening for material in materials])
-        properties = ImplicitProperties(bulk, shear, yield_stress, H, C, *curves, **backstress)
+        moduli = moduli_of({name: self.of_materials(values) for name, values in stated.items()})
+        curves, curve_of = self._choices([material.hardening for material in materials])
+        properties = ImplicitProperties(curves=curves, curve_of=curve_of, **moduli)
         return MaterialField(properties, *self._choices(material_laws(materials)))
 
     def _choices(self, options: list[Any]) -> tuple[tuple[Any, ...], Tensor]:

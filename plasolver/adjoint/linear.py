@@ -18,6 +18,7 @@ FACTORISATION_COST = 14
 MAX_ITERATIONS = 1000
 # The search directions are dropped when there are this many.
 MAX_DIRECTIONS = 40
+# The rate of convergence is measured over this many iterations.
 WINDOW = 2
 
 
@@ -67,7 +68,7 @@ class AdjointSolver:
         return solution
 
     def _factorise(self, tangent: Tangent) -> Factor | None:
-        """Of the symmetric part. None if that is not positive definite."""
+        """The factor of the stiffness's symmetric part, or None if that is not positive definite."""
         shear, stiffness = self.system.body.properties.shear, self.system.stiffness
 
         def symmetric(cells: slice) -> Tangent:

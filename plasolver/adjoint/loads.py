@@ -48,7 +48,7 @@ class Loads:
             self.stages[rows.stop] = self._after(start, rows.stop, stage_ends[rows.stop - 1])
 
     def factors(self, entry: Entry) -> Float[Tensor, " pattern"]:
-        """`load_factors` of one step."""
+        """The differentiable counterpart of `load_factors`, for one step."""
         if entry.row < 0:
             return entry.fraction * self._constants
         if entry.row == 0:
@@ -57,7 +57,7 @@ class Loads:
         return torch.lerp(before, self._rows[entry.row], entry.fraction)
 
     def _after(self, before: int, start: int, end: Step) -> StageLoads:
-        """`EquationTable.after`."""
+        """The differentiable counterpart of `EquationTable.after`."""
         table, stage, load, own = self.table, self.stages[before], self._rows[start - 1], self.table.elimination(before)
         leaves = [
             nodal.ravel()[: table.unknowns.nodal].clone().requires_grad_() for nodal in (end.displacement, end.force)

@@ -1,4 +1,4 @@
-"""The fields of one row again, as differentiable functions of the step. `StepFields` and `Recorder` define them."""
+"""The differentiable counterpart of `StepFields` and `Recorder`: the fields of a row as functions of the step."""
 
 from functools import cached_property
 
@@ -118,5 +118,5 @@ class RowFields:
 
 
 def _mises(tensor: Tensor) -> Tensor:
-    """Its gradient at zero is zero, not NaN."""
+    """Unlike that of `tensors.mises`, its gradient at zero is zero and not NaN."""
     return 1.5**0.5 * tensor_norm(deviator(tensor))

@@ -1,4 +1,4 @@
-"""The load patterns of `LoadingBuilder` again, as differentiable functions of the problem's tensors."""
+"""The differentiable counterpart of `LoadingBuilder`: load patterns as functions of the problem's tensors."""
 
 import math
 from collections import defaultdict
@@ -13,7 +13,7 @@ from torch import Tensor
 from plasolver.adjoint.discretisation import Discretisation
 from plasolver.mechanics.conditions import Centrifugal, Displacement, Force, Moment, Pressure, Scaled, Traction
 from plasolver.mechanics.constraints import Equation, Periodic
-from plasolver.mechanics.equations import Equations
+from plasolver.mechanics.equations import Equations, stated_components
 from plasolver.mechanics.parameters import as_tensor
 from plasolver.mechanics.selection import match_name, select_cells, select_facets, select_nodes
 from plasolver.mechanics.surface import facet_blocks, facet_rule
@@ -89,8 +89,7 @@ class Patterns:
     def _stated_values(self, owner: Any) -> Iterator[Any]:
         """The value of each block of equations that `owner` makes, in the order of `Equations`."""
         if isinstance(owner, Displacement):
-            values = (owner.ux, owner.uy, owner.uz, owner.rx, owner.ry, owner.rz, owner.normal)
-            yield from (value for value in values if value is not None)
+            yield from stated_components(owner, self.unknowns.components).values()
         elif isinstance(owner, Periodic):
             yield from [0.0] * self.mesh.dim if owner.jump is None else owner.jump
         elif isinstance(owner, Equation):

@@ -54,7 +54,7 @@ class Update:
         return self._scattered(direct, own + self._gathered(direct))
 
     def pull_back(self, stress: Tensors, state: State, totals: Totals) -> tuple[Tensors, State]:
-        """The same, and the gradient with respect to the old state. That of the parameters goes to `totals`."""
+        """The gradients with respect to the strain and the old state. That of the parameters goes to `totals`."""
         bulk, shear = self.material.properties.bulk, self.material.properties.shear
         if bulk.requires_grad:
             pressure = trace(stress) * trace(self.step.stress)
@@ -76,7 +76,7 @@ class Update:
         return [(own, self._gathered(state[name])) for name, own in self._after.items()]
 
     def _gathered(self, field: Tensor) -> Tensor:
-        """At the points that are evaluated. Each counts as a cell with one point."""
+        """`field` at the points that are evaluated. Each counts as a cell with one point."""
         if self._points is None:
             return field.view_as(field)
         if field.ndim == 1:

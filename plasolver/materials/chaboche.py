@@ -17,7 +17,7 @@ MAX_ITERATIONS = 20
 
 @dataclass(frozen=True)
 class Chaboche(Law):
-    """What `J2` becomes when a material has a `backstress`. It has no incremental potential.
+    """The law that replaces `J2` when a material has a `backstress`. It has no incremental potential.
 
     Each of the `terms` back stresses follows dq = 2/3 C d(plastic strain) - gamma q d(peeq), with its C and gamma from
     the properties. The centre of the yield surface is their sum, plus that of linear kinematic hardening.
@@ -40,7 +40,7 @@ class Chaboche(Law):
         return stress, after | dict(zip(self.extra_state, backstresses, strict=True))
 
     def exact_tangent(self, strain: Tensors, state: State, properties: Properties) -> Tangent:
-        # It is that of the radial return, and one more term: as the old back stresses fade, they turn the flow.
+        # The tangent of the radial return, plus a term for the turn of the flow direction as the back stresses decay.
         step, stiffness = ReturnMap(strain, state, properties, self._stacked(state)), 3 * properties.shear
         multiplier = step.multiplier()
         end = step.at(multiplier)
@@ -98,7 +98,7 @@ class ReturnMap:
         return Trial(recall, direction, fading, trial_mises, mises, stiffness)
 
     def multiplier(self) -> Scalars:
-        """The root. Only its last Newton step is recorded by autograd, which makes the first derivatives exact."""
+        """The plastic multiplier. Autograd records only the last Newton step, which gives exact first derivatives."""
         properties = self.properties
         with torch.no_grad():
             root = self._iterate()
@@ -109,7 +109,7 @@ class ReturnMap:
     def _iterate(self) -> Scalars:
         """Replace F by its tangent, and let the hardening curve solve the rest.
 
-        No back stress passes C / gamma. So F falls and is convex, and the iterates rise to the root from zero.
+        No back stress exceeds C / gamma. So F falls and is convex, and the iterates rise to the root from zero.
         """
         flow_stress, multiplier = self.properties.flow_stress(self.peeq), torch.zeros_like(self.peeq)
         accuracy = torch.finfo(multiplier.dtype).eps ** 0.5

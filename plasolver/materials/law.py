@@ -156,7 +156,7 @@ class MaterialField(TensorGroup):
 
 
 def checked_update(law: Law, strain: Tensors, state: State, properties: Properties) -> tuple[Tensors, State]:
-    """A variable that the law forgot, or never declared, would lose its history in silence."""
+    """`law.update`, with a check of its results. A forgotten or undeclared variable would lose its history."""
     stress, after = law.update(strain, state, properties)
     declared = {name: tuple(state[name].shape) for name in (*COMMON_STATE, *law.extra_state)}
     returned = {name: tuple(value.shape) for name, value in after.items() if name in declared or name not in state}

@@ -16,7 +16,7 @@ from plasolver.mechanics.elements import WEDGE6
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.selection import Where, describe_node, select_nodes
 
-# A node lies on an edge if the way through it is longer by less than this fraction.
+# A node lies on an edge if its distances to the two ends exceed the edge's length by less than this fraction.
 ON_EDGE = 1e-8
 Joined = Bool[np.ndarray, " node"]
 
@@ -109,7 +109,10 @@ def twisting_wedge_warnings(mesh: Mesh) -> list[str]:
 
 
 def _surface_edges(mesh: Mesh) -> tuple[Int[np.ndarray, "edge 3"], Int[np.ndarray, " edge"]]:
-    """The two ends in order and the mid-side node or -1, and the cell. Faces that do not match count as surface."""
+    """For each edge of the surface: its two ends in order and its mid-side node or -1, and then its cell.
+
+    Faces that do not match a neighbour's count as surface.
+    """
     nodes, edges, owners = mesh.facet_nodes(mesh.surface), [], []
     sizes = (nodes >= 0).sum(1)
     for size in np.unique(sizes):

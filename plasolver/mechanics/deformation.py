@@ -13,7 +13,7 @@ from plasolver.tensors import as_matrix
 
 # A neglected effect on forces or stress is reported from this fraction on.
 NOTABLE = 0.05
-# At these, the terms that the theory drops in a cell are 5 % of those that it keeps.
+# At this strain or rotation, the terms that the theory drops in a cell are 5 % of those that it keeps.
 LARGE_STRAIN = 0.1
 LARGE_ROTATION = 0.1
 # Rotations are examined if they exceed the strains, and their square is at least this fraction of the strain.
@@ -34,8 +34,8 @@ def large_deformation(
 ) -> list[str]:
     """A warning for the worst of `steps`, which are given by row, if its change of shape matters."""
     mesh, basis = problem.mesh, problem.body.basis
-    slopes, worst, warning = np.einsum("ajqc,qc->ajc", basis.gradients, basis.weights / basis.weights.sum(0)), 1.0, ""
-    volumes = basis.weights.sum(0).numpy()
+    slopes = np.einsum("ajqc,qc->ajc", basis.gradients, basis.weights / basis.weights.sum(0))
+    volumes, worst, warning = basis.weights.sum(0).numpy(), 1.0, ""
     for row, step in steps.items():
         at_nodes = step.displacement.numpy().T[:, basis.cells.numpy()]
         gradient = np.einsum("iac,ajc->ijc", at_nodes, slopes)
@@ -95,7 +95,7 @@ def _percent(strain: float) -> str:
 
 
 def _largest_principal(strain: np.ndarray) -> np.ndarray:
-    """In magnitude. It is found only in the cells whose norm lets them hold the largest of all, and is 0 elsewhere."""
+    """The largest magnitude of a principal strain. It is left at 0 in cells that cannot hold the overall maximum."""
     squares, largest = (strain**2).sum((0, 1)), np.zeros(strain.shape[2])
     cells = np.flatnonzero(squares >= np.abs(strain).max() ** 2)
     largest[cells] = np.abs(np.linalg.eigvalsh(strain[..., cells].T)).max(1)

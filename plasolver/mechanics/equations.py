@@ -13,7 +13,7 @@ from plasolver.mechanics.constraints import Constraint, Coupling, Equation, Peri
 from plasolver.mechanics.selection import Where, describe_node, select_facets, select_nodes
 from plasolver.mechanics.surface import nodal_normals, surface_integrals
 from plasolver.mechanics.ties import tie_equations
-from plasolver.mechanics.unknowns import Unknowns, rigid_body_map
+from plasolver.mechanics.unknowns import Unknowns, box_centre, rigid_body_map
 from plasolver.mechanics.values import Values, unit_vectors, with_length
 
 # Nodes of a periodic cell match if they are this near, as a fraction of the mesh's extent.
@@ -34,18 +34,24 @@ class Block:
     effects: Float[np.ndarray, "equation motion"] | None = None
 
 
+def stated_components(support: Displacement, allowed: Sequence[str]) -> dict[str, Value]:
+    """The values that a support prescribes, by component. Each makes one `Block`, in this order."""
+    names = ("ux", "uy", "uz", "rx", "ry", "rz", "normal")
+    stated = {name: value for name in names if (value := getattr(support, name)) is not None}
+    if not stated or not stated.keys() <= {*allowed, "normal"}:
+        raise InputError(f"a support prescribes one or more of {', '.join(allowed)} or normal.")
+    return stated
+
+
 class Equations:
-    """`breadth` is the solid's size out of the plane, as in `Problem`."""
+    """Makes the equations of each support and constraint. `breadth` is that of `Problem`."""
 
     def __init__(self, unknowns: Unknowns, values: Values, breadth: Float[np.ndarray, " node"] | None) -> None:
         self.unknowns, self.values, self.breadth, self.mesh = unknowns, values, breadth, unknowns.mesh
         self.held = np.zeros(self.mesh.points.shape, dtype=bool)  # by the supports and ties so far
 
     def of_support(self, support: Displacement) -> list[Block]:
-        stated = {name: getattr(support, name) for name in ("ux", "uy", "uz", "rx", "ry", "rz", "normal")}
-        stated = {name: value for name, value in stated.items() if value is not None}
-        if not stated or not stated.keys() <= {*self.unknowns.components, "normal"}:
-            raise InputError(f"a support prescribes one or more of {', '.join(self.unknowns.components)} or normal.")
+        stated = stated_components(support, self.unknowns.components)
         if support.direction is not None and support.normal is None:
             raise InputError("`direction` is that of `normal`, which is missing. Add `normal: 0` for a roller.")
         if self.unknowns.point(support.where) or stated.keys() & {"rx", "ry", "rz"}:
@@ -84,7 +90,7 @@ class Equations:
             given = np.asarray(given)[nodes] if np.shape(given) == mesh.points.shape else given
             directions = np.broadcast_to(unit_vectors(given, [(mesh.dim,), points.shape], "direction"), points.shape)
         np.logical_or.at(self.held, nodes, np.abs(directions) > 1e-6)
-        arms = mesh.points[nodes] - (points.min(0) + points.max(0)) / 2
+        arms = mesh.points[nodes] - box_centre(points)
         column, density = self.values.nodal(value)
         effects = np.einsum("ed,edm->em", directions, rigid_body_map(arms))
         return Block(self._of_nodes(nodes), directions, column, density[nodes], effects)
@@ -92,12 +98,11 @@ class Equations:
     def _periodic(self, constraint: Periodic) -> Iterator[Block]:
         first, second = self._matched(constraint.first, constraint.second)
         dim = self.mesh.dim
-        for axis, jump in enumerate(
-            [0.0] * dim if constraint.jump is None else with_length(constraint.jump, dim, "jump")
-        ):
+        jumps = [0.0] * dim if constraint.jump is None else with_length(constraint.jump, dim, "jump")
+        for axis, jump in enumerate(jumps):
             pairs = np.column_stack([second, first]) * dim + axis
             if jump is None:
-                yield Block(np.column_stack([pairs, np.full(len(pairs), self.unknowns.new())]), np.array([1.0, -1, -1]))
+                yield Block(np.column_stack([pairs, np.full(len(pairs), self.unknowns.add())]), np.array([1.0, -1, -1]))
             else:
                 effects = np.eye(self.unknowns.width)[[axis] * len(pairs)]
                 yield Block(pairs, np.array([1.0, -1]), *self.values.number(jump), effects)

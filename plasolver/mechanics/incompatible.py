@@ -21,7 +21,7 @@ def can_have_modes(mesh: Mesh) -> bool:
 
 
 def with_incompatible_modes(basis: Basis, mesh: Mesh, positions: Nodal, bbar: bool) -> Basis:
-    """With `bbar`, the dilatation of such a cell is linear. Its products of coordinates would still lock in volume."""
+    """With `bbar`, the dilatation in such a cell is projected onto linear functions, or it would lock in volume."""
     dim, (points, count) = basis.dim, basis.weights.shape
     cells, nodes = basis.cells[:1].repeat(dim, 1), basis.nodes
     gradients, linear = basis.weights.new_zeros(dim, dim, points, count), basis.weights.new_zeros(dim, points, count)

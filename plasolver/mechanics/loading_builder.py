@@ -21,10 +21,18 @@ from plasolver.mechanics.conditions import (
     Traction,
     Value,
 )
-from plasolver.mechanics.equations import Equations
+from plasolver.mechanics.equations import Equations, stated_components
 from plasolver.mechanics.loading import Loading, load_factors
 from plasolver.mechanics.material import expansion_field
-from plasolver.mechanics.selection import AXES, Where, describe_node, select_cells, select_facets, select_nodes
+from plasolver.mechanics.selection import (
+    AXES,
+    Where,
+    describe_node,
+    facets_among,
+    select_cells,
+    select_facets,
+    select_nodes,
+)
 from plasolver.mechanics.stages import TRANSITION
 from plasolver.mechanics.surface import surface_integrals
 from plasolver.mechanics.table_builder import TableBuilder
@@ -36,7 +44,7 @@ if TYPE_CHECKING:
 
 
 def loading_of(problem: "Problem") -> Loading:
-    """It may leave the body free to move."""
+    """The problem's `Loading`, without the check that its supports prevent rigid motion."""
     builder = LoadingBuilder(problem)
     for index, condition in enumerate(problem.boundary):
         with located(f"boundary[{index}]"):
@@ -52,7 +60,7 @@ def loading_of(problem: "Problem") -> Loading:
     return builder.finish()
 
 
-def is_simple(support: Displacement) -> bool:
+def _is_simple(support: Displacement) -> bool:
     """Whether it prescribes nothing but components of the displacement, in every row."""
     others = (support.normal, support.direction, support.rx, support.ry, support.rz, support.rows, support.release)
     return all(own is None for own in others) and not support.hold
@@ -63,7 +71,7 @@ class LoadingBuilder:
         self.problem, self.mesh, self.values = problem, problem.mesh, Values(problem.mesh, problem.history)
         self.unknowns = Unknowns(self.mesh, problem.reference_points)
         self.table = TableBuilder(Equations(self.unknowns, self.values, problem.breadth), len(problem.boundary))
-        is_plain = all(is_simple(own) for own in problem.boundary if isinstance(own, Displacement))
+        is_plain = all(_is_simple(own) for own in problem.boundary if isinstance(own, Displacement))
         self.needs_table = bool(problem.constraints or problem.reference_points) or not is_plain
         self.displacement: dict[str, np.ndarray] = defaultdict(lambda: np.zeros_like(self.mesh.points))
         self.force: dict[str, np.ndarray] = defaultdict(lambda: np.zeros_like(self.mesh.points))
@@ -108,7 +116,7 @@ class LoadingBuilder:
         for value in stated if isinstance(stated, list | tuple) else [stated]:
             column, rise = self.values.nodal(value)  # type: ignore[arg-type]
             if not np.isfinite(rise).all():
-                raise InputError("its field is NaN or infinite at some nodes. Mend the field.")
+                raise InputError("its field is NaN or infinite at some nodes. Correct it.")
             strain = torch.from_numpy(expansion * at_points(self.mesh, self._shapes, rise))
             if strain.any():
                 self.thermal_strain[column] = (
@@ -124,7 +132,7 @@ class LoadingBuilder:
         displacement, force = (np.stack([part[name] for name in patterns]) for part in (self.displacement, self.force))
         table = self.table.finish(patterns, factors[substeps - 1 :: substeps], force) if self.needs_table else None
         if not all(np.isfinite(own).all() for own in (displacement, force, table.initial.values if table else 0)):
-            raise InputError("boundary: a field that a condition uses is NaN or infinite on its nodes. Mend the field.")
+            raise InputError("boundary: a field that a condition uses is NaN or infinite on its nodes. Correct it.")
         for start in list(table.spans if table else ())[1:]:
             factors[start * substeps : (start + 1) * substeps, -1] = np.arange(substeps)[::-1] / substeps
         thermal = {patterns.index(name): np.ascontiguousarray(strain) for name, strain in self.thermal_strain.items()}
@@ -163,7 +171,7 @@ class LoadingBuilder:
 
     def _check_on_surface(self, facets: Int[np.ndarray, "facet 2"], where: Where) -> None:
         """A named set may run through the body, where it has no outside for a pressure to come from."""
-        if not np.isin(facets @ [8, 1], self.mesh.surface @ [8, 1]).all():
+        if not facets_among(facets, self.mesh.surface).all():
             raise InputError(
                 f'"{where}" runs between cells, where a pressure has no direction. '
                 "Use `traction`, or a set on the surface."
@@ -172,20 +180,12 @@ class LoadingBuilder:
     def _add_support(self, index: int, support: Displacement) -> None:
         if self.needs_table:
             self.table.add_support(index, support)
-        is_on_nodes = not self.unknowns.point(support.where)
-        if not self.needs_table or (
-            is_on_nodes and any(own is not None for own in (support.ux, support.uy, support.uz))
-        ):
-            self._prescribe(index, support)
-
-    def _prescribe(self, index: int, support: Displacement) -> None:
-        values = (support.ux, support.uy, support.uz)
-        if all(value is None for value in values) or (self.mesh.dim == 2 and support.uz is not None):
-            raise InputError(
-                f"a support prescribes one or more of {', '.join('u' + a for a in AXES[: self.mesh.dim])}."
-            )
+        else:
+            stated_components(support, self.unknowns.components)
+        if self.unknowns.point(support.where):
+            return
         nodes = select_nodes(self.mesh, support.where)
-        for axis, value in enumerate(values):
+        for axis, value in enumerate((support.ux, support.uy, support.uz)):
             if value is not None:
                 column, density = self.values.nodal(value)
                 already_fixed = self.support_of[nodes, axis] >= 0

@@ -30,8 +30,8 @@ REMEDIES = {
     "tet4": ((), "`bbar` cannot help a cell with one point: mesh with tet10, or with hex8 and `element: bbar`."),
     "wedge6": ((), "`bbar` does too little for a wedge6: mesh with wedge15, or with hex8 and `element: bbar`."),
 }
-# The same for shear.
 INCOMPATIBLE = "Set `element: incompatible`, or pass `--element incompatible`."
+# The same for the cell types that lock in shear.
 BENDING_REMEDIES = {
     "quad4": (("incompatible",), INCOMPATIBLE),
     "hex8": (("incompatible",), INCOMPATIBLE),
@@ -106,7 +106,7 @@ def _elastic_energy(stress: Tensors, material: Properties) -> Scalars:
 
 
 def _mean_square_jump(recovery: Recovery, values: Scalars) -> Float[np.ndarray, " cell"]:
-    """Between each cell's own values at its nodes, and the averages there."""
+    """The mean square difference between each cell's own values at its nodes and the nodal averages."""
     jumps = recovery.in_cells(values) - recovery.to_sides(values).numpy()[recovery.sides]
     return (jumps**2 * recovery.problem.body.basis.node_weights.numpy()[: len(jumps)]).sum(0)
 
@@ -114,7 +114,7 @@ def _mean_square_jump(recovery: Recovery, values: Scalars) -> Float[np.ndarray, 
 def _mean_square_shear(
     element: Element, points: Float[np.ndarray, "cell cell_node dim"], stress: Float[np.ndarray, "dim dim point cell"]
 ) -> Float[np.ndarray, " cell"]:
-    """Of the shear stress in each cell's own axes, less its mean. Bending makes it vary along those two axes alone."""
+    """The mean square of the spurious shear stress: the part that varies linearly along its two axes in the cell."""
     axes = (element.gradients(np.zeros((1, element.dim)))[:, 0] @ points).transpose(1, 2, 0)
     axes = np.ascontiguousarray(axes / np.linalg.norm(axes, axis=1, keepdims=True))
     at, total = element.rule[0], np.zeros(len(points))

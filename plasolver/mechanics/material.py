@@ -2,9 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import torch
@@ -16,6 +15,7 @@ from plasolver.materials.hardening import Hardening, Linear, Tabulated
 from plasolver.materials.j2 import J2
 from plasolver.materials.law import COMMON_STATE, Law, MaterialField
 from plasolver.materials.properties import BACKSTRESS, Properties, join_choices
+from plasolver.mechanics.basis import at_points
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.selection import Where, match_name, select_cells
 
@@ -121,23 +121,28 @@ def material_field(
             owner[cells] = index
             for name, value in (material.parameters() | material.backstress_parameters()).items():
                 with located(name):
-                    values[name][:, cells] = _checked(name, _at_points(mesh, value, shapes, cells))
+                    values[name][:, cells] = _checked(name, _parameter(mesh, value, shapes, cells))
     if (owner < 0).any():
         sets = [name for name, cells in mesh.cell_sets.items() if (owner[cells] < 0).any()]
         remedy = f"Add one for: {', '.join(sets)}." if sets else "Add one whose `where` covers the rest."
         raise InputError(f"material: none is given for {mesh.name_cells(owner < 0)}. {remedy}")
-    E, nu, yield_stress, H, C = (torch.from_numpy(values.pop(name)) for name in PARAMETERS)
-    pairs = [torch.from_numpy(own) for own in values.values()]
-    backstress: Any = {name: torch.stack(pairs[at::2]) for at, name in enumerate(BACKSTRESS) if pairs}
-    owners = torch.from_numpy(owner)
-    curves = join_choices([([material.hardening for material in materials], owners)])
-    bulk, shear, yield_stress = E / (3 - 6 * nu), E / (2 + 2 * nu), torch.minimum(yield_stress, NEVER_YIELDS * E)
+    owners, moduli = torch.from_numpy(owner), moduli_of({name: torch.from_numpy(own) for name, own in values.items()})
+    curves, curve_of = join_choices([([material.hardening for material in materials], owners)])
     laws = join_choices([(material_laws(materials), owners)])
-    result = MaterialField(Properties(bulk, shear, yield_stress, H, C, *curves, **backstress), *laws)
+    result = MaterialField(Properties(curves=curves, curve_of=curve_of, **moduli), *laws)
     for name, kind in {item for law in result.laws for item in law.extra_state.items()}:
         if result.extra_state[name] != kind:
             raise InputError(f'material: "{name}" is a scalar in one law and a tensor in another. Rename one.')
     return result
+
+
+def moduli_of(parameters: Mapping[str, torch.Tensor]) -> dict[str, torch.Tensor]:
+    """The fields of `Properties`, from those of `Material.parameters` and then `Material.backstress_parameters`."""
+    E, nu, yield_stress, H, C = (parameters[name] for name in PARAMETERS)
+    moduli = {"bulk": E / (3 - 6 * nu), "shear": E / (2 + 2 * nu), "H": H, "C": C}
+    pairs = [own for name, own in parameters.items() if name not in PARAMETERS]
+    backstress = {name: torch.stack(pairs[at::2]) for at, name in enumerate(BACKSTRESS) if pairs}
+    return moduli | {"yield_stress": yield_stress.minimum(NEVER_YIELDS * E.detach())} | backstress
 
 
 def expansion_field(
@@ -147,7 +152,7 @@ def expansion_field(
     for index, material in enumerate(materials):
         with located(f"material[{index}]" if len(materials) > 1 else "material"), located("expansion"):
             cells = select_cells(mesh, material.where)
-            values[:, cells] = _at_points(mesh, material.expansion, shapes, cells)
+            values[:, cells] = _parameter(mesh, material.expansion, shapes, cells)
             if not np.isfinite(values).all():
                 raise InputError("is NaN or infinite. Give a finite number.")
     return values
@@ -177,12 +182,13 @@ def _check_law(law: Law) -> None:
     for name, kind in law.extra_state.items():
         if kind not in ("scalar", "tensor") or name in COMMON_STATE or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
             raise InputError(
-                f'{type(law).__name__}.extra_state: {name!r}: {kind!r} will not do. Give "scalar" or "tensor", under a '
-                "name of letters, digits and underscores other than plastic_strain and peeq."
+                f'{type(law).__name__}.extra_state: {name!r}: {kind!r} is not valid. Give "scalar" or "tensor", under '
+                "a name of letters, digits and underscores other than plastic_strain and peeq."
             )
 
 
-def _at_points(mesh: Mesh, value: float | str, shapes: np.ndarray, cells: np.ndarray) -> np.ndarray:
+def _parameter(mesh: Mesh, value: float | str, shapes: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """A number or a named field, at the points of `cells`."""
     if not isinstance(value, str):
         if np.ndim(value):
             raise InputError("give one number, or put the array into the mesh as a field and give its name.")
@@ -195,11 +201,10 @@ def _at_points(mesh: Mesh, value: float | str, shapes: np.ndarray, cells: np.nda
         raise InputError(f'"{name}" is both a point field and a cell field of the mesh. Rename one of them.')
     data, count = np.asarray(fields[name], dtype=float), len(mesh.cells if name in mesh.cell_fields else mesh.points)
     if data.size != count:
-        raise InputError(f'the field "{name}" has shape {data.shape}; it needs {count} numbers, one to an entry.')
+        raise InputError(f'the field "{name}" has shape {data.shape}; it needs {count} single numbers.')
     if name in mesh.cell_fields:
         return data.ravel()[cells]
-    nodal = np.where(mesh.cells[cells] >= 0, data.ravel()[mesh.cells[cells]], 0)
-    return np.einsum("aqc,ca->qc", shapes[:, :, cells], nodal)
+    return at_points(mesh, shapes, data.ravel())[:, cells]
 
 
 def _checked(name: str, values: np.ndarray) -> np.ndarray:

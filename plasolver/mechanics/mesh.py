@@ -125,7 +125,7 @@ class Mesh:
 
     @cached_property
     def _oriented(self) -> "Mesh | None":
-        """None if no cell needs turning. It is kept, since every new history of a problem asks again."""
+        """None if every cell is oriented already. It is cached, since each variant of a problem needs it."""
         cells, facet_sets = self.cells.copy(), {name: np.array(facets) for name, facets in self.facet_sets.items()}
         tangled = np.zeros(len(cells), dtype=bool)
         for element, index, nodes in self.blocks():

@@ -23,7 +23,7 @@ MIN_COVER = 0.05
 
 
 class Mortar:
-    """Every matrix has a row and a column for each node of the mesh.
+    """The mortar matrices of a tie. Each has a row and a column for each node of the mesh.
 
     Row j of `jumps` is the integral of psi_j (u_secondary - u_main), and `areas[j]` is that of psi_j.
     """
@@ -54,15 +54,15 @@ class Mortar:
 
         The multipliers of the other nodes are shared among their neighbours, so that the sum is still one.
         """
-        shares = self.heirs(carries) @ diags_array(self.areas * carries)
+        shares = self.carrying_neighbours(carries) @ diags_array(self.areas * carries)
         shares = diags_array(~carries * _inverse(shares.sum(1))) @ shares
         merged = (eye_array(len(carries)) + shares.T) @ self.jumps
         return csr_array(
             diags_array(1.0 * carries) @ self._to_nodes @ diags_array(carries * _inverse(self.areas)) @ merged
         )
 
-    def heirs(self, carries: Bool[np.ndarray, " node"]) -> csr_array:
-        """For each other node, the nodes of its facets that carry a multiplier, or else those of the next facets."""
+    def carrying_neighbours(self, carries: Bool[np.ndarray, " node"]) -> csr_array:
+        """For each node without a multiplier, the nodes of its facets that have one, or else of the next facets."""
         kept = diags_array(1.0 * carries)
         first = diags_array(1.0 * ~carries) @ self._neighbours
         second = diags_array(1.0 * (first @ (1.0 * carries) == 0)) @ first @ self._neighbours
@@ -86,7 +86,7 @@ def _dual_basis(basis: np.ndarray, mass: Float[np.ndarray, "facet facet_node fac
 
 
 def _integrals(element: Element, points: np.ndarray, nodes: np.ndarray, breadth: np.ndarray | None) -> np.ndarray:
-    """Of the shape functions, over whole facets."""
+    """The integrals of the shape functions over whole facets."""
     (at, weights), values = element.rule, element.values(element.rule[0])
     tangents = element.gradients(at)[:, None] @ points[nodes]
     weights = weights * np.linalg.norm(tangents[0] if element.dim == 1 else np.cross(*tangents), axis=-1)

@@ -10,19 +10,21 @@ from plasolver.mechanics.problem import Problem
 
 # Real solids yield at strains well inside this range. A factor of 1,000 in a unit takes a metal outside it.
 YIELD_STRAINS = (2e-5, 0.3)
-# The most that a hardening modulus is, over E; and that one material's E is, over another's.
+# The largest plausible ratios of a hardening modulus to E, and of one material's E to another's.
 MAX_HARDENING = 50
 MAX_CONTRAST = 2.5e5
 SAME_UNIT = "Give E, the yield stress, the hardening and the loads in one unit, such as MPa with mm and N."
 
 
 def problem_warnings(problem: Problem) -> list[str]:
-    is_needless = problem.analysis == "plane_stress" and problem.element == "bbar"
-    needless = ["nothing locks in volume in plane stress, so `element: bbar` runs as `standard`."] * is_needless
-    joints = joint_warnings(problem.mesh, problem.constraints, problem.breadth)
-    is_idle = problem.temperature is not None and not any(material.expansion for material in problem.materials)
-    idle = ["`temperature` has no effect, since no material has an `expansion`."] * is_idle
-    return [*_mixed_units(problem), *_no_load(problem), *joints, *needless, *idle]
+    found = (
+        _mixed_units(problem) + _no_load(problem) + joint_warnings(problem.mesh, problem.constraints, problem.breadth)
+    )
+    if problem.analysis == "plane_stress" and problem.element == "bbar":
+        found.append("nothing locks in volume in plane stress, so `element: bbar` runs as `standard`.")
+    if problem.temperature is not None and not any(material.expansion for material in problem.materials):
+        found.append("`temperature` has no effect, since no material has an `expansion`.")
+    return found
 
 
 def is_loaded(problem: Problem) -> bool:

@@ -94,20 +94,8 @@ class Problem:
         with located("reference_points"):
             object.__setattr__(self, "reference_points", _checked_points(self.reference_points, self.mesh))
         object.__setattr__(self, "constraints", _checked_constraints(self.constraints))
-        if self.element not in ELEMENT_KINDS:
-            raise InputError(f'element: "{self.element}" is unknown. {suggest(self.element, ELEMENT_KINDS, "Choose")}')
-        if self.element == "reduced" and not any(element.reduced_rule for element, _, _ in self.mesh.blocks()):
-            raise InputError("element: `reduced` needs quad8 or hex20 cells, and the mesh has none. Use `bbar`.")
-        if self.element == "incompatible" and not can_have_modes(self.mesh):
-            raise InputError("element: `incompatible` needs quad4 or hex8 cells, and the mesh has none. Remove it.")
-        if self.mesh.dim == 3 and (self.analysis is not None or self.thickness != 1):
-            raise InputError("`analysis` and `thickness` apply to a 2D mesh, and this one is 3D. Remove them.")
-        if self.analysis not in (None, *ANALYSES):
-            raise InputError(f'analysis: "{self.analysis}" is unknown. {suggest(self.analysis, ANALYSES, "Choose")}')
-        if self.analysis == "axisymmetric":
-            _check_axisymmetric(self.mesh, self.thickness)
-        if not 0 < self.thickness < math.inf:
-            raise InputError(f"thickness: must be a positive number, not {self.thickness}.")
+        _check_element(self.mesh, self.element)
+        _check_analysis(self.mesh, self.analysis, self.thickness)
         if self.substeps != AUTO and (not isinstance(self.substeps, int | np.integer) or self.substeps < 1):
             raise InputError(f"substeps: must be a whole number of at least 1, or auto, not {self.substeps}.")
         if (steps := self.rows * self.steps_per_row) > MAX_STEPS:
@@ -193,10 +181,8 @@ def basis_of(problem: Problem, positions: torch.Tensor, thickness: float | torch
 
 def same_part(first: Problem, second: Problem) -> bool:
     """Whether they differ in their histories alone, and hold the same objects as `dataclasses.replace` leaves them."""
-    objects, values = (
-        ("mesh", "material", "boundary", "body_force", "temperature", "constraints"),
-        ("analysis", "thickness", "element", "reference_points"),
-    )
+    objects = ("mesh", "material", "boundary", "body_force", "temperature", "constraints")
+    values = ("analysis", "thickness", "element", "reference_points")
     is_same = all(getattr(first, name) is getattr(second, name) for name in objects)
     return is_same and all(getattr(first, name) == getattr(second, name) for name in values)
 
@@ -206,6 +192,26 @@ def loading_for(problem: Problem, known: Loading) -> Loading:
     if known.supports_overlap or not problem.history.keys() >= set(known.patterns) - {""}:
         _ = problem.loading  # the checks that depend on the history
     return replace(known, factors=load_factors(known.patterns, problem.history, problem.fixed_substeps))
+
+
+def _check_element(mesh: Mesh, element: str) -> None:
+    if element not in ELEMENT_KINDS:
+        raise InputError(f'element: "{element}" is unknown. {suggest(element, ELEMENT_KINDS, "Choose")}')
+    if element == "reduced" and not any(own.reduced_rule for own, _, _ in mesh.blocks()):
+        raise InputError("element: `reduced` needs quad8 or hex20 cells, and the mesh has none. Use `bbar`.")
+    if element == "incompatible" and not can_have_modes(mesh):
+        raise InputError("element: `incompatible` needs quad4 or hex8 cells, and the mesh has none. Remove it.")
+
+
+def _check_analysis(mesh: Mesh, analysis: str | None, thickness: float) -> None:
+    if mesh.dim == 3 and (analysis is not None or thickness != 1):
+        raise InputError("`analysis` and `thickness` apply to a 2D mesh, and this one is 3D. Remove them.")
+    if analysis not in (None, *ANALYSES):
+        raise InputError(f'analysis: "{analysis}" is unknown. {suggest(analysis, ANALYSES, "Choose")}')
+    if analysis == "axisymmetric":
+        _check_axisymmetric(mesh, thickness)
+    if not 0 < thickness < math.inf:
+        raise InputError(f"thickness: must be a positive number, not {thickness}.")
 
 
 def _check_axisymmetric(mesh: Mesh, thickness: float) -> None:

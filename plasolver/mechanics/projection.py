@@ -16,7 +16,7 @@ NEWTON_ITERATIONS = 10
 
 
 class Projection(NamedTuple):
-    """For each point: the nearest facet or -1, its shape functions there, and the way to it along and across it."""
+    """For each point: the nearest facet or -1, its shape functions there, and the normal and in-plane distances."""
 
     facet: Int[np.ndarray, " point"]
     shapes: Float[np.ndarray, "point facet_node"]
@@ -64,14 +64,14 @@ class Tiling:
         """Pairs of a ball and a tile that may lie within `tolerance` of it, and not far behind the nearest tile."""
         from scipy.spatial import KDTree
 
-        reach = radii + np.minimum(KDTree(self.centre).query(points)[0], tolerance)
+        distance = radii + np.minimum(KDTree(self.centre).query(points)[0], tolerance)
         classes, pairs = np.log2(self.radius).round(), []
         for own in (np.flatnonzero(classes == size) for size in np.unique(classes)):
-            near = KDTree(self.centre[own]).query_ball_point(points, reach + self.radius[own].max())
+            near = KDTree(self.centre[own]).query_ball_point(points, distance + self.radius[own].max())
             balls = np.arange(len(points)).repeat([len(some) for some in near])
             pairs.append([balls, own[np.fromiter(chain.from_iterable(near), int)]])
         balls, tiles = np.hstack(pairs)
-        is_near = np.linalg.norm(points[balls] - self.centre[tiles], axis=1) <= reach[balls] + self.radius[tiles]
+        is_near = np.linalg.norm(points[balls] - self.centre[tiles], axis=1) <= distance[balls] + self.radius[tiles]
         return balls[is_near], tiles[is_near]
 
     def local_points(self, facets: np.ndarray, origin: np.ndarray, frame: np.ndarray) -> np.ndarray:
@@ -125,7 +125,7 @@ def _solved(tangents: Float[np.ndarray, "dim facet point dim"], residual: np.nda
 
 
 def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Of vectors in a plane."""
+    """The cross product of vectors in a plane."""
     return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
 
 

@@ -34,7 +34,7 @@ def reaction_names(problem: Problem) -> dict[str, tuple[int, int]]:
 
 
 def reaction_curves(solution: Solution) -> list[Reaction]:
-    """Each has an entry for every completed row, also for those whose fields were not kept."""
+    """The reaction forces at every completed row, also at those whose fields were not kept."""
     loading, forces, curves = solution.problem.loading, solution.reactions, []
     places = {support: place for place, support in enumerate(forces)}
     for name, (support, axis) in reaction_names(solution.problem).items():
@@ -54,11 +54,9 @@ def moment_curves(solution: Solution) -> dict[str, Reaction]:
     for place, (support, moments) in enumerate(solution.moments.items()):
         if support >= len(problem.boundary) or problem.analysis == "axisymmetric":
             continue
-        turns = (
-            support_curves(solution)["motions"][:, place, problem.mesh.dim :]
-            if problem.loading.equations
-            else 0 * moments
-        )
+        turns = 0 * moments
+        if problem.loading.equations:
+            turns = support_curves(solution)["motions"][:, place, problem.mesh.dim :]
         for axis, moment, turn in zip(AXES[-moments.shape[1] :], moments.T, turns.T, strict=True):
             name = _unique(problem, support, f"M{axis}", curves)
             curves[name] = Reaction(name, moment, turn)

@@ -1,5 +1,6 @@
 """Checking that the supports prevent every rigid motion."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -17,9 +18,9 @@ from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.selection import AXES, describe_node
 from plasolver.mechanics.unknowns import rigid_body_map
 
-RANK_TOLERANCE = 1e-8
 # Loads balance if their resultant is under this fraction of the sum of their sizes.
 BALANCED = 1e-6
+Motions = Float[np.ndarray, "node dim motion"]
 
 
 def connected_parts(rows: Int[np.ndarray, "row cell_node"], count: int) -> Int[np.ndarray, " count"]:
@@ -29,44 +30,63 @@ def connected_parts(rows: Int[np.ndarray, "row cell_node"], count: int) -> Int[n
     return connected_components(links, directed=False)[1]
 
 
+def rigid_motions(points: Float[np.ndarray, "node dim"]) -> Motions:
+    """The translations and the rotations, each of about unit size."""
+    return rigid_body_map((points - points.mean(0)) / np.ptp(points, axis=0).max())
+
+
 def check_restraint(mesh: Mesh, loading: Loading, is_axisymmetric: bool) -> None:
-    """It also checks that the equations of each stage agree, and that they carry the loads on reference points."""
-    parts = _parts(mesh)
-    if (table := loading.equations) is None:
-        for nodes in parts:
-            if motion := _free_motion(mesh.points[nodes], loading.fixed[nodes], is_axisymmetric):
-                raise _free_body(mesh, parts, nodes[0], motion)
-        return
-    for start, rows in table.spans.items():
-        stage = replace(table.initial, start=start)
-        table.check_agreement(stage, is_known=False)
-        table.check_loads(stage)
-        if (free := _free_motions(mesh, parts, loading, start, is_axisymmetric)).size:
-            when = f" in rows {rows.start + 1} to {rows.stop}" * (len(table.spans) > 1)
-            raise _free_body(mesh, parts, np.abs(free).max(1).argmax() // mesh.dim, _name(free, mesh.dim) + when)
+    """Refuse a stage whose equations contradict each other, leave a load uncarried, or allow a rigid motion."""
+    table, parts, stages = loading.equations, _parts(mesh), _stages(loading)
+    for start, rows in stages.items():
+        if table:
+            stage = replace(table.initial, start=start)
+            table.check_agreement(stage, is_known=False)
+            table.check_loads(stage)
+        for nodes, free in _free_motions(mesh, parts, loading, start, is_axisymmetric):
+            node = nodes[np.abs(free).max((1, 2)).argmax()]
+            motion = _describe(free[np.isin(nodes, next(part for part in parts if node in part))])
+            body = "the body" if len(parts) == 1 else f"the part with {describe_node(mesh, node)}"
+            when = f" in rows {rows.start + 1} to {rows.stop}" if len(stages) > 1 else ""
+            joints = f" The mesh has {len(parts)} parts that share no node." if len(parts) > 1 else ""
+            raise InputError(f"boundary: {body} is free to {motion}{when}. Add a support that holds it.{joints}")
 
 
 def supports_against_rigid_motion(mesh: Mesh, loading: Loading, is_axisymmetric: bool) -> list[Displacement]:
-    """The fewest supports that stop the rigid motions which are free, and so carry no force.
+    """The fewest supports that stop the free rigid motions. They carry no force, and prefer nodes that are supported.
 
-    A stage whose loads do work on such a motion has no equilibrium, and gets none. Supported nodes are preferred.
+    If the loads of a stage do work on such a motion, there is no equilibrium, and the stage gets no supports.
     """
-    table, parts, supports = loading.equations, _parts(mesh), []
-    for start, rows in (table.spans if table else {0: range(0)}).items():
-        if not (free := _free_motions(mesh, parts, loading, start, is_axisymmetric)).size:
+    parts, stages, supports = _parts(mesh), _stages(loading), []
+    preference = np.where(loading.fixed.any(1), 1, 1e-3)
+    for start, rows in stages.items():
+        found = list(_free_motions(mesh, parts, loading, start, is_axisymmetric))
+        if not found or not _is_balanced(loading, rows, found):
             continue
-        forces, factors = loading.force.reshape(len(loading.patterns), -1), loading.factors
-        if table:
-            forces, factors = (table.initial.forces @ table.elimination(start).T)[:, : len(free)], table.factors[rows]
-        work, size = factors @ (forces @ free), np.abs(factors) @ np.abs(forces).sum(1)
-        if np.abs(work).max() > BALANCED * size.max() * np.abs(free).max():
-            continue
-        preferred = free * np.where(loading.fixed.any(1), 1, 1e-3).repeat(mesh.dim)[:, None]
-        timing: dict[str, Any] = {"rows": (start + 1, rows.stop), "hold": 1.0} if table and len(table.spans) > 1 else {}
-        for unknown in sorted(qr(preferred.T, mode="r", pivoting=True)[1][: free.shape[1]].tolist()):
-            stated: dict[str, Any] = timing | {f"u{AXES[unknown % mesh.dim]}": 0.0}
-            supports.append(Displacement([unknown // mesh.dim], **stated))
+        timing: dict[str, Any] = {"rows": (start + 1, rows.stop), "hold": 1.0} if len(stages) > 1 else {}
+        for nodes, free in found:
+            weighted = (free * preference[nodes, None, None]).reshape(-1, free.shape[2])
+            for unknown in sorted(qr(weighted.T, mode="r", pivoting=True)[1][: free.shape[2]].tolist()):
+                stated: dict[str, Any] = timing | {f"u{AXES[unknown % mesh.dim]}": 0.0}
+                supports.append(Displacement([int(nodes[unknown // mesh.dim])], **stated))
     return supports
+
+
+def _stages(loading: Loading) -> dict[int, range]:
+    return loading.equations.spans if loading.equations else {0: range(len(loading.factors))}
+
+
+def _is_balanced(loading: Loading, rows: range, found: list[tuple[np.ndarray, Motions]]) -> bool:
+    """Whether the loads of a stage do no work on any of the free motions."""
+    forces, factors = loading.force, loading.factors
+    if table := loading.equations:
+        reduced = table.initial.forces @ table.elimination(rows.start).T
+        forces, factors = reduced[:, : table.unknowns.nodal].reshape(forces.shape), table.factors[rows]
+    allowed = BALANCED * (np.abs(factors) @ np.abs(forces).sum((1, 2))).max()
+    return all(
+        np.abs(factors @ np.tensordot(forces[:, nodes], free)).max() <= allowed * np.abs(free).max()
+        for nodes, free in found
+    )
 
 
 def _parts(mesh: Mesh) -> list[np.ndarray]:
@@ -79,52 +99,42 @@ def _parts(mesh: Mesh) -> list[np.ndarray]:
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
 
 
-def _free_body(mesh: Mesh, parts: list[np.ndarray], node: int, motion: str) -> InputError:
-    body = "the body" if len(parts) == 1 else f"the part with {describe_node(mesh, node)}"
-    joints = "" if len(parts) == 1 else f" The mesh has {len(parts)} parts that share no node."
-    return InputError(f"boundary: {body} is free to {motion}. Add a support that holds it.{joints}")
-
-
-def _free_motion(points: np.ndarray, fixed: np.ndarray, is_axisymmetric: bool) -> str | None:
-    axes = [1] if is_axisymmetric else range(points.shape[1])
-    if free_axes := [AXES[axis] for axis in axes if not fixed[:, axis].any()]:
-        return f"move in {' and '.join(free_axes)}"
-    held = _motions(points, is_axisymmetric)[fixed]
-    return "move by rotation" if np.linalg.matrix_rank(held, rtol=RANK_TOLERANCE) < held.shape[1] else None
-
-
 def _free_motions(
     mesh: Mesh, parts: list[np.ndarray], loading: Loading, row: int, is_axisymmetric: bool
-) -> Float[np.ndarray, "unknown motion"]:
-    """The combinations of the parts' rigid motions that the supports and constraints of `row` allow."""
-    blocks = [_motions(mesh.points[nodes], is_axisymmetric).reshape(len(nodes) * mesh.dim, -1) for nodes in parts]
+) -> Iterator[tuple[Int[np.ndarray, " node"], Motions]]:
+    """Groups of nodes that can move rigidly in `row`, with those motions.
+
+    Each part is a group, unless there are equations. Those may link the parts, which then form one group.
+    """
+    # A ring has one rigid motion, along its axis.
+    motions = (
+        rigid_motions(mesh.points[nodes])[..., slice(1, 2) if is_axisymmetric else slice(None)] for nodes in parts
+    )
+    if not loading.equations:
+        fixed = loading.fixed
+        for nodes, own in zip(parts, motions, strict=True):
+            if (allowed := _null_space(own[fixed[nodes]])).size:
+                yield nodes, own @ allowed
+        return
     order = (np.concatenate(parts)[:, None] * mesh.dim + np.arange(mesh.dim)).ravel()
-    motions = csr_array(block_diag(blocks))[np.argsort(order)]
-    if loading.equations:
-        own, nodal = loading.equations.elimination(row), len(order)
-        violated = (motions - own.T[:nodal, :nodal] @ motions)[np.flatnonzero(own.dependent[:nodal])]
-    else:
-        violated = motions[np.flatnonzero(loading.fixed)]
+    joined = csr_array(block_diag([own.reshape(-1, own.shape[2]) for own in motions]))[np.argsort(order)]
+    elimination, nodal = loading.equations.elimination(row), len(order)
+    violations = (joined - elimination.T[:nodal, :nodal] @ joined)[np.flatnonzero(elimination.dependent[:nodal])]
+    if (allowed := _null_space(violations.toarray())).size:
+        yield np.arange(len(mesh.points)), (joined @ allowed).reshape(*mesh.points.shape, -1)
+
+
+def _null_space(matrix: Float[np.ndarray, "equation motion"]) -> Float[np.ndarray, "motion free"]:
     # The added row of zeros serves a body with no supports.
-    _, sizes, directions = np.linalg.svd(np.linalg.qr(np.pad(violated.toarray(), ((0, 1), (0, 0))), mode="r"))
-    return motions @ directions[(sizes > REDUNDANT).sum() :].T
+    _, sizes, directions = np.linalg.svd(np.linalg.qr(np.vstack([matrix, np.zeros(matrix.shape[1])]), mode="r"))
+    return directions[(sizes > REDUNDANT).sum() :].T
 
 
-def _name(free: Float[np.ndarray, "unknown motion"], dim: int) -> str:
-    """A translation along an axis, if some part is free to make one."""
-    moves = free.reshape(-1, dim, free.shape[1])
-    own = moves[np.abs(moves).max((1, 2)) > REDUNDANT].reshape(-1, free.shape[1])
-    translations = np.tile(np.eye(dim), (len(own) // dim, 1))
-    errors = np.abs(own @ np.linalg.lstsq(own, translations)[0] - translations).max(0)
-    axes = [axis for axis, error in zip(AXES, errors, strict=False) if error < 1e-4]
-    return f"move in {' and '.join(axes)}" if axes else "slide or turn"
-
-
-def _motions(points: np.ndarray, is_axisymmetric: bool) -> Float[np.ndarray, "node dim motion"]:
-    """A ring cannot move in any way but along its axis without strain."""
-    return rigid_motions(points)[..., 1:2] if is_axisymmetric else rigid_motions(points)
-
-
-def rigid_motions(points: Float[np.ndarray, "node dim"]) -> Float[np.ndarray, "node dim motion"]:
-    """The translations and the rotations, each of about unit size."""
-    return rigid_body_map((points - points.mean(0)) / np.ptp(points, axis=0).max())
+def _describe(free: Motions) -> str:
+    """The free motions of one part in words. A translation is named before a rotation."""
+    count, dim, _ = free.shape
+    motions, translations = free.reshape(count * dim, -1), np.tile(np.eye(dim), (count, 1))
+    misfit = motions @ np.linalg.lstsq(motions, translations, rcond=REDUNDANT)[0] - translations
+    if axes := [axis for axis, error in zip(AXES, np.abs(misfit).max(0), strict=False) if error < 1e-4]:
+        return f"move in {' and '.join(axes)}"
+    return "slide" if np.linalg.matrix_rank(misfit, 1e-4) < dim else "move by rotation"

@@ -3,13 +3,14 @@
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
 from plasolver.errors import InputError, suggest
 from plasolver.mechanics.mesh import Mesh
 
 Where = str | Mapping[str, float] | Sequence[int] | np.ndarray
 AXES = "xyz"
+MAX_FACES = 6
 # As a fraction of the mesh's extent. It allows for coordinates that were saved in single precision.
 COORDINATE_TOLERANCE = 1e-6
 
@@ -35,7 +36,7 @@ def select_nodes(mesh: Mesh, where: Where) -> Int[np.ndarray, " some"]:
     else:
         nodes = mesh.cells[mesh.cell_sets[name]]
     if not nodes.size:
-        raise InputError(f'the set "{where}" holds no node of a solid cell. Choose another, or mend it in the mesh.')
+        raise InputError(f'the set "{where}" holds no node of a solid cell. Choose another, or correct it in the mesh.')
     return np.unique(nodes[nodes >= 0])
 
 
@@ -50,11 +51,15 @@ def select_facets(mesh: Mesh, where: Where) -> Int[np.ndarray, "facet 2"]:
     return facets
 
 
+def facets_among(facets: Int[np.ndarray, "facet 2"], others: Int[np.ndarray, "other 2"]) -> Bool[np.ndarray, " facet"]:
+    return np.isin(facets @ [MAX_FACES, 1], others @ [MAX_FACES, 1])
+
+
 def select_cells(mesh: Mesh, where: Where | None) -> Int[np.ndarray, " some"]:
     if where is None:
         return np.arange(len(mesh.cells))
     if isinstance(where, Mapping):
-        raise InputError("a material's `where` names a cell set; coordinates select nodes only.")
+        raise InputError("this `where` names a cell set; coordinates select nodes only.")
     if not isinstance(where, str):
         return _indices(where, len(mesh.cells), "cell")
     name = match_name(where, mesh.cell_sets)

@@ -11,6 +11,7 @@ from plasolver.mechanics.elements import ELEMENTS
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.selection import select_nodes
+from plasolver.mechanics.surface import facet_normals
 from plasolver.mechanics.unknowns import Unknowns
 
 # Facets that turn by less than this, in degrees, are taken for a curved surface.
@@ -69,8 +70,7 @@ def _surface_at(mesh: Mesh, node: int, cells: np.ndarray) -> list[_Facet]:
     for nodes in faces:
         if node in nodes and counts[frozenset(nodes.tolist())] == 1:
             element, points = ELEMENTS[mesh.dim - 1, len(nodes)], mesh.points[nodes]
-            tangents = element.gradients(element.nodes[nodes == node][:1])[:, 0] @ points
-            normal = tangents[0, ::-1] * [1, -1] if mesh.dim == 2 else np.cross(*tangents)
+            normal = facet_normals(element, element.nodes[nodes == node][:1], points[None])[0, 0]
             if not normal.any():  # a collapsed face, or the tip of a quarter-point cell
                 continue
             inward = points.mean(0) - mesh.points[node]

@@ -82,14 +82,10 @@ class EquationTable:
         """The stage that follows `stage`, whose last row ended with this displacement and internal force."""
         start = self.spans[stage.start].stop
         load, begins, ends = self.factors[start - 1], self.first == start, self.last == start - 1
-        reached, reactions = (
-            self.C @ self.motion(stage, displacement, load),
-            self.multipliers(stage, force, load) * ends,
-        )
-        values, forces = (
-            stage.values + self.hold * (reached * begins),
-            stage.forces + (self.release * reactions) @ self.C,
-        )
+        reached = self.C @ self.motion(stage, displacement, load)
+        reactions = self.multipliers(stage, force, load) * ends
+        values = stage.values + self.hold * (reached * begins)
+        forces = stage.forces + (self.release * reactions) @ self.C
         values[-1] = (reached - load @ values) * begins
         forces[-1] = (reactions * (1 - load @ self.release)) @ self.C
         following = replace(stage, start=start, values=values, forces=forces)

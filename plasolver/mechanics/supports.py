@@ -1,12 +1,15 @@
 """The resultant force and moment of each support, and the motion of supports and reference points."""
 
+from typing import Any
+
 import numpy as np
 from jaxtyping import Float
 from scipy.sparse import csr_array, diags_array, eye_array
 
 from plasolver.mechanics.problem import Problem
+from plasolver.mechanics.selection import select_nodes
 from plasolver.mechanics.stages import EquationTable, Stage
-from plasolver.mechanics.unknowns import motion_components, rigid_body_map
+from plasolver.mechanics.unknowns import box_centre, motion_components, rigid_body_map
 
 Curves = dict[str, np.ndarray]
 
@@ -16,35 +19,36 @@ def supports_of(problem: Problem) -> "Supports | TableSupports":
 
 
 class Supports:
-    """A resultant is the force, followed by the moment about the centre of the box around the support's nodes.
+    """The resultants of supports that only fix components of nodes, which need no elimination of equations.
 
-    The moment has the one component z in 2D. `indices` are the supports' places in `boundary`, and `shapes` those of
-    what `measure` returns.
+    A resultant is the force, followed by the moment about the centre of the box around the support's nodes. In 2D the
+    moment has only the component z. `indices` are the supports' places in `boundary`. `shapes` are those of the arrays
+    that `measure` returns.
     """
 
     def __init__(self, problem: Problem) -> None:
-        loading, width = problem.loading, len(motion_components(problem.mesh.dim))
+        mesh, loading, width = problem.mesh, problem.loading, len(motion_components(problem.mesh.dim))
         self._fixed, (self._nodes, self._axes) = loading.fixed, np.nonzero(loading.fixed)
         indices, owners = np.unique(loading.support_of[loading.fixed], return_inverse=True)
-        arms = problem.mesh.points[self._nodes]
-        for owner in range(len(indices)):
-            arms[owners == owner] -= (arms[owners == owner].min(0) + arms[owners == owner].max(0)) / 2
+        supports: list[Any] = [problem.boundary[index] for index in indices]
+        centres = np.array([box_centre(mesh.points[select_nodes(mesh, own.where)]) for own in supports])
+        arms = mesh.points[self._nodes] - centres[owners]
         self.indices, self.shapes = indices.tolist(), {"resultants": (len(indices), width)}
         self._sum = _summation(owners, rigid_body_map(arms)[np.arange(len(arms)), self._axes], len(indices))
         self._factors, self._loads = problem.row_factors, loading.force[:, self._nodes, self._axes]
 
     def measure(self, displacement: np.ndarray, force: Float[np.ndarray, "node dim"], row: int) -> Curves:
-        """From the internal `force` in a row of the history, counted from 0."""
+        """The resultants, from the internal `force` in a row of the history, counted from 0."""
         reactions = force[self._nodes, self._axes] - self._factors[row] @ self._loads
         return {"resultants": (self._sum @ reactions).reshape(self.shapes["resultants"])}
 
     def resultant_matrix(self, row: int) -> csr_array:
-        """What gives the resultants of a row from the out-of-balance force on the unknowns."""
+        """The matrix that maps the out-of-balance force on the unknowns to the resultants of a row."""
         return self._sum @ eye_array(self._fixed.size, format="csr")[np.flatnonzero(self._fixed)]
 
 
 class TableSupports:
-    """The same from the multipliers of an `EquationTable`, where a periodic constraint counts as a support.
+    """The resultants from the multipliers of an `EquationTable`. A periodic constraint counts as a support.
 
     It must be given the rows in order, since it follows the stages. `motions` are the mean displacements of the
     supports along what they prescribe, also in the rows where they do not hold.

@@ -26,7 +26,7 @@ def surface_integrals(
     for element, nodes in facet_blocks(mesh, facets):
         at, weights = facet_rule(element)
         values = element.values(at)
-        normals = _normals(element, at, mesh.points[nodes])
+        normals = facet_normals(element, at, mesh.points[nodes])
         weights = weights if breadth is None else breadth[nodes] @ values.T * weights
         weighted = (density[nodes] @ values.T * weights)[..., None] * values
         np.add.at(plain, nodes, np.einsum("fqa,fq->fa", weighted, np.linalg.norm(normals, axis=-1)))
@@ -53,7 +53,7 @@ def nodal_normals(
     """Nodes and their outward unit normals, averaged by area. A node on a crease has one for each side."""
     blocks = list(facet_blocks(mesh, facets))
     nodes = np.concatenate([own.ravel() for _, own in blocks])
-    normals = np.vstack([_normals(e, e.nodes, mesh.points[own]).reshape(-1, mesh.dim) for e, own in blocks])
+    normals = np.vstack([facet_normals(e, e.nodes, mesh.points[own]).reshape(-1, mesh.dim) for e, own in blocks])
     lengths, found = np.linalg.norm(normals, axis=1), []
     nodes, normals, lengths = (own[lengths > 0] for own in (nodes, normals, lengths))  # a collapsed edge has none
     while len(nodes):
@@ -66,8 +66,8 @@ def nodal_normals(
     return np.concatenate([own for own, _ in found]), np.vstack([own for _, own in found])
 
 
-def _normals(element: Element, at: np.ndarray, points: np.ndarray) -> Float[np.ndarray, "facet point dim"]:
-    """Their length is the facet's Jacobian."""
+def facet_normals(element: Element, at: np.ndarray, points: np.ndarray) -> Float[np.ndarray, "facet point dim"]:
+    """The outward normals at the reference points `at`. Their length is the facet's Jacobian."""
     tangents = np.einsum("jqa,fai->jfqi", element.gradients(at), points)
     return tangents[0, ..., ::-1] * [1, -1] if element.dim == 1 else np.cross(*tangents)
 

@@ -19,6 +19,8 @@ NO_FACTOR = ("", 0.0)
 
 
 class Entry(NamedTuple):
+    """A block of equations, with its values of the arrays of the same names in `EquationTable`."""
+
     block: Block
     owner: int
     first: int
@@ -26,9 +28,14 @@ class Entry(NamedTuple):
     hold: Factor = NO_FACTOR
     release: Factor = NO_FACTOR
 
+    @property
+    def terms(self) -> list[tuple[str, Any]]:
+        """The history column and the factors of the prescribed value, of `hold` and of `release`."""
+        return [(self.block.column, self.block.values), self.hold, self.release]
+
 
 class TableBuilder:
-    """`conditions` is the length of `boundary`."""
+    """Collects the blocks of equations, in order. `conditions` is the length of `boundary`."""
 
     def __init__(self, equations: Equations, conditions: int) -> None:
         self.equations, self.unknowns, self.values = equations, equations.unknowns, equations.values
@@ -64,7 +71,7 @@ class TableBuilder:
 
     def columns(self) -> set[str]:
         """The columns of the history that are in use."""
-        pairs = [pair for e in self.entries for pair in ((e.block.column, e.block.values), e.hold, e.release)]
+        pairs = [pair for entry in self.entries for pair in entry.terms]
         return {column for column, values in pairs if np.any(values)} | {c for (c, _), f in self.loads.items() if f}
 
     def finish(
@@ -79,9 +86,7 @@ class TableBuilder:
         for entry, end, count in zip(self.entries, np.cumsum(counts), counts, strict=True):
             block, own = entry.block, slice(end - count, end)
             effects[own] = 0 if block.effects is None else block.effects
-            for table, (column, values) in zip(
-                tables, [(block.column, block.values), entry.hold, entry.release], strict=True
-            ):
+            for table, (column, values) in zip(tables, entry.terms, strict=True):
                 if column in patterns:
                     table[patterns.index(column), own] = values
         forces = np.pad(nodal_forces.reshape(len(patterns), -1), ((0, 0), (0, size - self.unknowns.nodal)))

@@ -18,7 +18,7 @@ from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.mortar import Mortar
 from plasolver.mechanics.overlaps import FACETING, overlaps
 from plasolver.mechanics.projection import Projection, Tiling
-from plasolver.mechanics.selection import Where, describe_node, select_facets, select_nodes
+from plasolver.mechanics.selection import Where, describe_node, facets_among, select_facets, select_nodes
 
 # A node may lie past the main surface's rim by this fraction of its own facets, as it does where the rim is curved.
 OVERHANG = 0.25
@@ -46,16 +46,16 @@ def tie_weights(
     """The secondary nodes that are tied, and the weights W, shape (tied, node), with which u[tied] = W u.
 
     A node that is `held` by something else leaves its multiplier to its neighbours. To tie it as well would lock the
-    main surface along the support, unless it has a twin there.
+    main surface along the support, unless a main node coincides with it.
     """
     interface = _interface(mesh, tie, breadth)
     is_tied, weights = interface.cells >= 0, interface.projections
     if mortar := interface.mortar:
         carries = is_tied & mortar.is_covered
         if held is not None and (carries & held).any():
-            has_twin = (abs(mortar.equations(carries)) > 1e-6).sum(1) == 2
-            is_left = carries & held & (mortar.heirs(carries & ~held).sum(1) > 0)
-            is_tied, carries = is_tied & (has_twin | ~is_left), carries & ~is_left
+            coincides = (abs(mortar.equations(carries)) > 1e-6).sum(1) == 2
+            is_left = carries & held & (mortar.carrying_neighbours(carries & ~held).sum(1) > 0)
+            is_tied, carries = is_tied & (coincides | ~is_left), carries & ~is_left
         weights = diags_array(1.0 * ~carries) @ weights + diags_array(1.0 * carries) - mortar.equations(carries)
     return np.flatnonzero(is_tied), _pruned(csr_array(weights)[is_tied])
 
@@ -83,7 +83,7 @@ def untied_nodes(mesh: Mesh, tie: Tie, breadth: Breadth) -> Int[np.ndarray, " so
 
 
 def _interface(mesh: Mesh, tie: Tie, breadth: Breadth) -> _Interface:
-    """It is kept with the tie, since each axis and each new history asks again."""
+    """The matching of the two surfaces. It is cached by tie, since each axis and each new history needs it."""
     known = _INTERFACES.get(tie)
     if known is None or known.mesh is not mesh or not np.array_equal(known.breadth, breadth):  # type: ignore[arg-type]
         known = _INTERFACES[tie] = _matched(mesh, tie, breadth)
@@ -103,7 +103,7 @@ def _matched(mesh: Mesh, tie: Tie, breadth: Breadth) -> _Interface:
             "surface a set of its own, since coordinates select the nodes of both, and name the finer one first."
         )
     facets = _facets(mesh, tie.secondary)
-    facets = facets[~np.isin(facets @ [8, 1], main_facets @ [8, 1])]
+    facets = facets[~facets_among(facets, main_facets)]
     secondary = Tiling(mesh, facets) if len(facets) else None
     tied, found = _lying_on(main, nodes, secondary, tie)
     if not len(tied):
@@ -134,7 +134,7 @@ def _lying_on(surface: Tiling, nodes: np.ndarray, own: Tiling | None, tie: Tie) 
 
 
 def _facets(mesh: Mesh, where: Where) -> Int[np.ndarray, "facet 2"]:
-    select_nodes(mesh, where)  # any error but that of spanning no facet
+    select_nodes(mesh, where)  # raises every error except that the nodes span no facet
     try:
         return np.unique(select_facets(mesh, where), axis=0)
     except InputError:

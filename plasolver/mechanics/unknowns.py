@@ -22,10 +22,16 @@ def rigid_body_map(arms: Float[np.ndarray, "node dim"]) -> Float[np.ndarray, "no
     return np.concatenate([np.broadcast_to(np.eye(dim), (count, dim, dim)), turned.transpose(0, 2, 1)], axis=2)
 
 
-class Unknowns:
-    """Unknown `node * dim + axis` is a node's. A rotation is held as its product with the mesh's extent.
+def box_centre(points: Float[np.ndarray, "node dim"]) -> Float[np.ndarray, " dim"]:
+    """The centre of the bounding box. A support's moment is taken about that of its nodes."""
+    return (points.min(0) + points.max(0)) / 2
 
-    So all unknowns are lengths. `scales` converts each of `motion_components` to its unknown.
+
+class Unknowns:
+    """The numbering of the unknowns. A node's have the numbers `node * dim + axis`.
+
+    A rotation is multiplied by the mesh's extent, so that all unknowns are lengths. `scales` has that factor for each
+    of `motion_components`.
     """
 
     def __init__(self, mesh: Mesh, points: Mapping[str, Sequence[float]]) -> None:
@@ -62,7 +68,7 @@ class Unknowns:
         is_listed = not isinstance(where, str | Mapping) and np.asarray(where).dtype != bool
         return (np.asarray(where).ravel() if is_listed else nodes) * self.mesh.dim + place, 1.0
 
-    def new(self) -> int:
-        """One more unknown, which belongs to no point."""
+    def add(self) -> int:
+        """Add an unknown that belongs to no point, and return its number."""
         self.size += 1
         return self.size - 1

@@ -15,7 +15,7 @@ Term = tuple[str, Float[np.ndarray, " node"]]
 
 
 class Values:
-    """`columns` is the history, with a column of ones named "" for the constants."""
+    """Resolves the names in prescribed values. `columns` is the history, and ones named "" for the constants."""
 
     def __init__(self, mesh: Mesh, history: Mapping[str, np.ndarray]) -> None:
         self.mesh, self.history = mesh, history
@@ -31,19 +31,17 @@ class Values:
         return column, factor * self._field(value.field)
 
     def number(self, value: Value) -> tuple[str, float]:
-        """The same for a value that cannot vary over the mesh."""
+        """The history column and the factor of a value that cannot vary over the mesh."""
         value = value if isinstance(value, Scaled) else Scaled(times=value)
         if value.field is not None:
             raise InputError(f'this is one number, so it cannot follow the field "{value.field}".')
         if not isinstance(value.times, str):
-            if not np.isfinite(value.times):
-                raise InputError(f"a value is {'NaN' if np.isnan(value.times) else 'infinite'}. Give a finite number.")
-            return "", float(value.times * value.factor)
+            return "", _finite(value.times) * _finite(value.factor)
         name = match_name(value.times, self.history)
         if name is None:
             hint = suggest(value.times, self.history, "Its columns")
             raise InputError(f'"{value.times}" is neither a number nor a column of the history. {hint}')
-        return name, float(value.factor)
+        return name, _finite(value.factor)
 
     def vector(self, vector: Sequence[Value], name: str) -> list[Term]:
         return [self.nodal(component) for component in with_length(vector, self.mesh.dim, name)]
@@ -56,6 +54,18 @@ class Values:
         if field.size != len(self.mesh.points):
             raise InputError(f'the field "{name}" has shape {field.shape}; it needs one number for each node.')
         return field.ravel()
+
+
+def _finite(value: Any) -> float:
+    if np.ndim(value):
+        raise InputError("a value is an array. Put it into the history or into the mesh as a field, and give its name.")
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"a value is {value!r}. Give a number.") from None
+    if not np.isfinite(number):
+        raise InputError(f"a value is {'NaN' if np.isnan(number) else 'infinite'}. Give a finite number.")
+    return number
 
 
 def with_length(vector: Any, length: int, name: str) -> Any:
