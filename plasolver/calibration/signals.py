@@ -81,7 +81,7 @@ def denoised(strain: np.ndarray, stress: np.ndarray, modulus: float) -> tuple[np
         strain, stress = (values[: len(values) // 2 * 2].reshape(-1, 2).mean(1) for values in (strain, stress))
     starts = [np.zeros(1, dtype=int)]
     for first, last in pairwise(reversals(strain, stress)):
-        pools = isotonic_regression(strain[first + 1 : last + 1], increasing=stress[last] > stress[first]).blocks
+        pools = isotonic_regression(strain[first + 1 : last + 1], increasing=strain[last] > strain[first]).blocks
         starts.append(first + 1 + pools[:-1])
     rows = np.concatenate(starts)
     counts = np.diff(rows, append=len(strain))

@@ -32,7 +32,7 @@ def connected_parts(rows: Int[np.ndarray, "row cell_node"], count: int) -> Int[n
 
 def rigid_motions(points: Float[np.ndarray, "node dim"]) -> Motions:
     """The translations and the rotations, each of about unit size."""
-    return rigid_body_map((points - points.mean(0)) / np.ptp(points, axis=0).max())
+    return rigid_body_map(_arms(points))
 
 
 def check_restraint(mesh: Mesh, loading: Loading, is_axisymmetric: bool) -> None:
@@ -106,22 +106,25 @@ def _free_motions(
 
     Each part is a group, unless there are equations. Those may link the parts, which then form one group.
     """
-    # A ring has one rigid motion, along its axis.
-    motions = (
-        rigid_motions(mesh.points[nodes])[..., slice(1, 2) if is_axisymmetric else slice(None)] for nodes in parts
-    )
+    kinds = slice(1, 2) if is_axisymmetric else slice(None)  # a ring can only move along its axis
     if not loading.equations:
         fixed = loading.fixed
-        for nodes, own in zip(parts, motions, strict=True):
-            if (allowed := _null_space(own[fixed[nodes]])).size:
-                yield nodes, own @ allowed
+        for nodes in parts:
+            arms, (held, axes) = _arms(mesh.points[nodes]), np.nonzero(fixed[nodes])
+            if (allowed := _null_space(rigid_body_map(arms[held])[np.arange(len(held)), axes, kinds])).size:
+                yield nodes, rigid_body_map(arms)[..., kinds] @ allowed
         return
+    motions = (rigid_motions(mesh.points[nodes])[..., kinds] for nodes in parts)
     order = (np.concatenate(parts)[:, None] * mesh.dim + np.arange(mesh.dim)).ravel()
     joined = csr_array(block_diag([own.reshape(-1, own.shape[2]) for own in motions]))[np.argsort(order)]
     elimination, nodal = loading.equations.elimination(row), len(order)
     violations = (joined - elimination.T[:nodal, :nodal] @ joined)[np.flatnonzero(elimination.dependent[:nodal])]
     if (allowed := _null_space(violations.toarray())).size:
         yield np.arange(len(mesh.points)), (joined @ allowed).reshape(*mesh.points.shape, -1)
+
+
+def _arms(points: Float[np.ndarray, "node dim"]) -> Float[np.ndarray, "node dim"]:
+    return (points - points.mean(0)) / np.ptp(points, axis=0).max()
 
 
 def _null_space(matrix: Float[np.ndarray, "equation motion"]) -> Float[np.ndarray, "motion free"]:
