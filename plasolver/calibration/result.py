@@ -133,8 +133,9 @@ def _yields_in_reverse(test: Coupon) -> bool:
 
 def _test_warnings(test: Coupon, parameters: Parameters) -> Iterator[str]:
     unloading = np.median(test.unloading_slopes or parameters.E)
-    for name, slope in (("first loading", test.modulus), ("unloading", unloading)):
-        if test.has_elastic_rows and not 0.75 < slope / parameters.E < 1.3:
+    # A metal unloads no more steeply than it first loads, so a steep unloading suggests that E is too low.
+    for name, slope, highest in (("first loading", test.modulus, 1.3), ("unloading", unloading, 1.15)):
+        if test.has_elastic_rows and not 0.75 < slope / parameters.E < highest:
             yield f"Its {name} has a slope of {slope:.4g}, far from E = {parameters.E:.4g}. Check the extensometer."
     strains, stresses = (np.abs(np.diff(values[reversals(*test.curve)[1:-1]])) for values in test.curve)
     if len(strains) > 4 and strains[-1] > 0.95 * strains[stresses.argmax()] and stresses[-1] < 0.9 * stresses.max():

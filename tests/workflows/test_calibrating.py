@@ -120,6 +120,11 @@ def test_a_tensile_test_does_not_separate_the_hardening(tips):
     assert "Poisson" in result.warnings[-1]
 
 
+def test_a_modulus_below_the_slope_of_unloading_is_reported():
+    result = ps.calibrate(synthetic(rows=300), backstresses=1, modulus=1.7e5)
+    assert any("unloading has a slope of 2e+05" in warning for warning in result.warnings)
+
+
 def test_a_back_stress_too_many_is_undetermined():
     test = synthetic(Parameters(2e5, 250, 90, 10), rows=300)
     assert ps.calibrate(test, backstresses=1).uncertainty["gamma1"] is None
