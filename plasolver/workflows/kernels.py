@@ -44,9 +44,10 @@ def load_subspace_kernels(use_network: bool) -> None:
     from plasolver.operators.modal.operator import ModalOperator
 
     sizes = {"kind": "transolver", "layers": 1, "width": 2, "heads": 1, "slices": 1}
-    with torch.random.fork_rng(devices=[]):
-        operator = ModalOperator(2, {"kind": "modal", "fields": 2, "isochoric": 1}, sizes)
-    list(operator.rollout(_one_cell(), use_network).blocks())
+    for isochoric in (0, 1):
+        with torch.random.fork_rng(devices=[]):
+            operator = ModalOperator(2, {"kind": "modal", "fields": 2, "isochoric": isochoric}, sizes)
+        list(operator.rollout(_one_cell(), use_network).blocks())
 
 
 def _one_cell() -> Problem:

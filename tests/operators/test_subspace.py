@@ -12,6 +12,7 @@ from plasolver.mechanics.solution import FIELDS, Solution, Summary
 from plasolver.operators.modal.patches import patches
 from plasolver.operators.reduced.cubature import choose_points
 from plasolver.operators.subspace import system
+from plasolver.operators.subspace.fields import AxialFields, DenseFields
 from plasolver.operators.subspace.kernels.j2_recovery import SIZE
 from plasolver.operators.subspace.projection import stiffness_times
 from plasolver.operators.subspace.solution import DeferredSolution
@@ -35,7 +36,7 @@ def complete(problem):
     loading = problem.loading
     modes = np.eye(loading.fixed.size)[:, ~loading.fixed.ravel()]
     fields = np.hstack([modes, support_fields(loading).reshape(-1, loading.fixed.size).T])
-    return Trajectory(ReducedSystem(problem.body, loading, fields, patches(problem, 10**6)), problem)
+    return Trajectory(ReducedSystem(problem.body, loading, DenseFields(fields), patches(problem, 10**6)), problem)
 
 
 @pytest.mark.parametrize(("cell", "material", "options"), KINDS)
@@ -59,6 +60,24 @@ def test_the_kernel_multiplies_by_the_elastic_stiffness(cell, material, options,
     wanted = torch.stack(wanted).flatten(1).T.numpy()
     atol = 100 * np.finfo(dtype).eps * np.abs(wanted).max()
     np.testing.assert_allclose(stiffness_times(problem.body, fields), wanted, atol=atol)
+
+
+@pytest.mark.parametrize(("cell", "material", "options"), KINDS)
+def test_axial_fields_are_dense_fields_without_their_zeros(cell, material, options):
+    problem, random = cantilever(cell, material, **options), np.random.default_rng(0)
+    body, dim, samples = problem.body, problem.mesh.dim, patches(problem, 2)
+    columns = random.normal(size=(problem.mesh.points.size, 37)).astype(np.float32)
+    along = [columns[:, :34] * (np.arange(len(columns)) % dim == axis)[:, None] for axis in range(dim)]
+    axial, dense = AxialFields(columns, 34, dim), DenseFields(np.hstack([*along, columns[:, 34:]]))
+    coefficients, loaded = random.normal(size=(2, len(dense))), random.random(len(columns)) < 0.5
+    for product in (
+        lambda fields: fields.stiffness(body, 0.3),
+        lambda fields: samples.strains(body, fields.columns, fields.axial),
+        lambda fields: fields.combine(coefficients),
+        lambda fields: fields.work(columns[loaded], loaded),
+    ):
+        wanted = product(dense)
+        np.testing.assert_allclose(product(axial), wanted, atol=1e-5 * np.abs(wanted).max())
 
 
 def test_chunks_and_blocks_of_steps_do_not_change_the_answer(monkeypatch):

@@ -37,6 +37,11 @@ class Modal:
         if not 0 <= self.isochoric < self.fields:
             raise InputError(f"operator.isochoric: must be from 0 to {self.fields - 1}, not {self.isochoric}.")
 
+    @property
+    def groups(self) -> tuple[int, int]:
+        """The numbers of plain and of isochoric fields."""
+        return self.fields - self.isochoric, self.isochoric
+
     def widths(self, dim: int) -> tuple[int, int]:
         return input_count(dim), self.fields
 
@@ -55,14 +60,13 @@ class Modal:
         self, network: Network | None, inputs: Tensor, weights: Tensor, counts: tuple[int, ...], dim: int
     ) -> Float[Tensor, "node field"]:
         """Without `network`, the fixed basis: products of monomials and of the shape inputs, by rising degree."""
-        groups = (self.fields - self.isochoric, self.isochoric)
         if network is None:
             terms: dict[tuple[int, ...], Tensor] = {(): torch.ones_like(inputs[0])}
             for factors in _products(dim, self.fields)[1:]:
                 terms[factors] = terms[factors[:-1]] * inputs[factors[-1]]
-            return torch.stack([product for size in groups for product in islice(terms.values(), size)]).T
+            return torch.stack([product for size in self.groups for product in islice(terms.values(), size)]).T
         rows = []
-        for group in network(PointCloud(inputs.T, (inputs[:dim].T + 1) / 2, weights, counts)).T.split(groups):
+        for group in network(PointCloud(inputs.T, (inputs[:dim].T + 1) / 2, weights, counts)).T.split(self.groups):
             known = min(response_count(dim), len(group) // 2)
             rows += [inputs[dim : dim + known] + CORRECTION * group[:known], group[known:]]
         return torch.cat(rows).T

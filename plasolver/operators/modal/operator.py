@@ -19,6 +19,7 @@ from plasolver.operators.modal.ansatz import Modal
 from plasolver.operators.modal.isochoric import IsochoricMap
 from plasolver.operators.modal.patches import patches
 from plasolver.operators.operator import network_of
+from plasolver.operators.subspace.fields import AxialFields, DenseFields
 from plasolver.operators.subspace.operator import SubspaceOperator
 from plasolver.operators.subspace.projection import Fields
 from plasolver.operators.subspace.system import ReducedSystem, support_fields
@@ -75,22 +76,45 @@ class ModalOperator(SubspaceOperator):
 def _reduced_system(
     ansatz: Modal, problem: Problem, scalars: Float[Tensor, "node field"], distance: Tensor, lift: Tensor
 ) -> tuple[ReducedSystem, IsochoricMap | None]:
-    """Its modes are those of the first scalar field along each axis, those of the next field, and so on."""
-    (nodes, dim), patterns = problem.mesh.points.shape, len(problem.loading.patterns)
-    count = dim * ansatz.fields
-    modes = count + (patterns if ansatz.isochoric else 0)
-    array = np.zeros((nodes * dim, modes + len(lift)), np.float32)
-    fields, mapping = torch.from_numpy(array).view(nodes, dim, -1), None
-    scalars = scalars.float().contiguous()
-    for axis in range(dim):
-        torch.mul(scalars, distance[axis, :, None].float(), out=fields[:, axis, axis:count:dim])
-    fields[:, :, modes:] = lift.permute(2, 1, 0)
+    """The system, and the map of its isochoric modes if it has any."""
+    samples = PATCHES
+    if problem.mesh.dim == 3:
+        samples = min(max(len(problem.mesh.cells) // CELLS_PER_PATCH, PATCHES), MAX_SOLID_PATCHES)
+    fields: AxialFields | DenseFields
     if ansatz.isochoric:
-        mapping, first = IsochoricMap(problem), count - dim * ansatz.isochoric
-        array[:, count:modes] = array[:, modes : modes + patterns]
-        array[:, first:modes] = mapping(array[:, first:modes])
-    samples = PATCHES if dim == 2 else min(max(len(problem.mesh.cells) // CELLS_PER_PATCH, PATCHES), MAX_SOLID_PATCHES)
-    return ReducedSystem(problem.body, problem.loading, array, patches(problem, samples)), mapping
+        mapping = IsochoricMap(problem)
+        fields = _isochoric_fields(ansatz, scalars, distance, lift, mapping)
+    else:
+        mapping, fields = None, _axial_fields(scalars, distance, lift)
+    return ReducedSystem(problem.body, problem.loading, fields, patches(problem, samples)), mapping
+
+
+def _axial_fields(scalars: Float[Tensor, "node field"], distance: Tensor, lift: Tensor) -> AxialFields:
+    """The scalar fields times the distance function of each axis, and then the lifts."""
+    (dim, nodes), count = distance.shape, scalars.shape[1]
+    array = np.empty((nodes * dim, count + len(lift)), np.float32)
+    columns = torch.from_numpy(array).view(nodes, dim, -1)
+    torch.mul(scalars.float().contiguous()[:, None], distance.T[..., None].float(), out=columns[..., :count])
+    columns[..., count:] = lift.permute(2, 1, 0)
+    return AxialFields(array, count, dim)
+
+
+def _isochoric_fields(
+    ansatz: Modal, scalars: Float[Tensor, "node field"], distance: Tensor, lift: Tensor, mapping: IsochoricMap
+) -> DenseFields:
+    """The plain modes along each axis, the mapped modes along each axis, each pattern's mapped lift, and the lifts."""
+    (dim, nodes), patterns = distance.shape, len(mapping.loading.patterns)
+    plain, count = dim * (ansatz.fields - ansatz.isochoric), dim * ansatz.fields
+    array = np.zeros((nodes * dim, count + patterns + len(lift)), np.float32)
+    columns, scalars = torch.from_numpy(array).view(nodes, dim, -1), scalars.float().contiguous()
+    for group, own in zip(
+        (columns[..., :plain], columns[..., plain:count]), scalars.split(ansatz.groups, 1), strict=True
+    ):
+        for axis, modes in enumerate(group.chunk(dim, 2)):
+            torch.mul(own, distance[axis, :, None].float(), out=modes[:, axis])
+    columns[..., count:] = torch.cat([lift[:patterns], lift]).permute(2, 1, 0)
+    array[:, plain : count + patterns] = mapping(array[:, plain : count + patterns])
+    return DenseFields(array)
 
 
 def _answers(
@@ -100,32 +124,18 @@ def _answers(
     loading, (dim, nodes) = problem.loading, distance.shape
     lift, factors = lift[: len(support_fields(loading))], loading.factors[steps]
     system, mapping = _reduced_system(ansatz, problem, *(t.detach().cpu() for t in (scalars.T, distance, lift)))
-    fields, count = system.fields, system.fields.shape[1] - len(lift)
-    # From a step that has no minimum on, the answer is the lift. A network that is not finite shows in the loss.
-    coefficients = np.zeros((1 + bool(len(labels)), len(steps), fields.shape[1]))
-    coefficients[:, :, count : count + factors.shape[1]] = factors
-    with suppress(ConvergenceError):
-        found = next(system.solve(factors)).coefficients
-        coefficients[0, : len(found)] = found
-    if len(labels):
-        modes, wanted = (
-            fields[:, :count].astype(float),
-            labels.mT.flatten(1).cpu().double().numpy() - coefficients[1] @ fields.T,
-        )
-        gram = modes.T @ modes
-        gram += np.diag(FIT_RIDGE * gram.diagonal() + 1e-300)
-        coefficients[1, :, :count] = np.linalg.solve(gram, modes.T @ wanted.T).T
+    coefficients = _coefficients(system, factors, labels.mT.flatten(1).cpu().double().numpy())
 
     def on_device(array: np.ndarray) -> Tensor:
         return torch.from_numpy(array).to(scalars.dtype).to(scalars.device)
 
     def variation(own: slice) -> Tensor:
         """Zero, with the gradient of the displacement that these scalar fields make."""
-        return (weights[..., own] @ (scalars[own] - scalars[own].detach()) * distance).mT
+        weights = on_device(coefficients[..., dim * own.start : dim * own.stop]).unflatten(2, (dim, -1))
+        return (weights @ (scalars[own] - scalars[own].detach()) * distance).mT
 
-    weights = on_device(coefficients[..., : dim * ansatz.fields]).unflatten(2, (-1, dim)).mT
     plain = ansatz.fields - ansatz.isochoric
-    answers = on_device(np.stack([system.displacements(own) for own in coefficients])) + variation(slice(plain))
+    answers = on_device(np.stack([system.displacements(own) for own in coefficients])) + variation(slice(0, plain))
     if not scalars.requires_grad:
         return answers
 
@@ -134,10 +144,30 @@ def _answers(
         return on_device(function(forces).T).reshape(gradient.shape)
 
     if mapping is not None:
-        mapped = variation(slice(plain, None))
+        mapped = variation(slice(plain, ansatz.fields))
         mapped.register_hook(partial(on_cpu, mapping.transposed))
         answers = answers + mapped
     # At an exact minimum the residual does no work on the modes. What the patches and the tolerance leave of that work
     # would only mix the modes, and their large coefficients would make it outweigh the rest of the gradient.
     answers.register_hook(lambda gradient: torch.cat([on_cpu(system.without_modes, gradient[:1]), gradient[1:]]))
     return answers
+
+
+def _coefficients(
+    system: ReducedSystem, factors: Float[np.ndarray, "step pattern"], labels: Float[np.ndarray, "step unknown"]
+) -> Float[np.ndarray, "kind step field"]:
+    """Those of the minimisers and, if there are `labels`, those of their least-squares fits."""
+    fields, patterns = system.fields, factors.shape[1]
+    count = len(fields) - patterns - len(system.axes)
+    # From a step that has no minimum on, the answer is the lift. A network that is not finite shows in the loss.
+    coefficients = np.zeros((1 + bool(len(labels)), len(factors), len(fields)))
+    coefficients[:, :, count : count + patterns] = factors
+    with suppress(ConvergenceError):
+        found = next(system.solve(factors)).coefficients
+        coefficients[0, : len(found)] = found
+    if len(labels):
+        modes, wanted = fields.combine(np.eye(count, len(fields))), labels - fields.combine(coefficients[1])
+        gram = modes @ modes.T
+        gram += np.diag(FIT_RIDGE * gram.diagonal() + 1e-300)
+        coefficients[1, :, :count] = np.linalg.solve(gram, modes @ wanted.T).T
+    return coefficients

@@ -16,6 +16,7 @@ from plasolver.mechanics.body import Body
 from plasolver.mechanics.problem import Problem, same_part
 from plasolver.mechanics.selection import match_name
 from plasolver.operators.scope import check_scope
+from plasolver.operators.subspace.fields import DenseFields
 from plasolver.operators.subspace.operator import SubspaceOperator
 from plasolver.operators.subspace.projection import AtPoints, Fields, Samples
 from plasolver.operators.subspace.system import ReducedSystem, support_fields
@@ -56,16 +57,13 @@ def linear_fraction(body: Body, zone: Bool[np.ndarray, "point cell"]) -> AtPoint
 class ReducedOperator(SubspaceOperator):
     """It serves `part` under any history whose columns stay within `ranges`. It runs on the CPU."""
 
-    def __init__(self, dim: int, ansatz: Mapping[str, Any], network: Mapping[str, Any]) -> None:
-        super().__init__(dim, ansatz, network)
-
     def fit(self, part: Problem, basis: ReducedBasis) -> "ReducedOperator":
         """Take on this part and basis. The modes are rounded as a model file rounds them."""
         loading, fields = part.loading, basis.fields.astype(np.float32).astype(float)
         exact = support_fields(loading)[:, loading.fixed].T
         fields[loading.fixed.ravel(), -exact.shape[1] :] = exact
         self.part, self.basis = part, replace(basis, fields=fields)
-        self._system = ReducedSystem(part.body, loading, fields, basis.samples(part.body))
+        self._system = ReducedSystem(part.body, loading, DenseFields(fields), basis.samples(part.body))
         self._known = part
         return self
 
@@ -82,7 +80,8 @@ class ReducedOperator(SubspaceOperator):
             return self._system
         elastic = np.ascontiguousarray(self.basis.fields[:, self.modes - 1 :])
         elastic[:, 0] = 0
-        return ReducedSystem(self.part.body, self.part.loading, elastic, self.basis.samples(self.part.body))
+        body = self.part.body
+        return ReducedSystem(body, self.part.loading, DenseFields(elastic), self.basis.samples(body))
 
     def check_problem(self, problem: Problem) -> None:
         """It finds where the force on its modes vanishes, so the law needs no potential."""
@@ -92,10 +91,8 @@ class ReducedOperator(SubspaceOperator):
     def warnings(self, problem: Problem) -> list[str]:
         sentences = []
         for name, (low, high) in self.ranges.items():
-            column, slack = (
-                problem.history.get(match_name(name, problem.history) or name, np.zeros(1)),
-                MARGIN * (high - low),
-            )
+            column = problem.history.get(match_name(name, problem.history) or name, np.zeros(1))
+            slack = MARGIN * (high - low)
             if (outside := (column < low - slack) | (column > high + slack)).any():
                 value = column[np.argmax(outside * np.abs(column - (low + high) / 2))]
                 sentences.append(
@@ -145,9 +142,8 @@ def _description(problem: Problem) -> dict[str, Any]:
 
 def _equal(first: Any, second: Any) -> bool:
     if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
-        return np.array_equal(
-            first, second, equal_nan=np.asarray(first).dtype.kind == np.asarray(second).dtype.kind == "f"
-        )
+        are_floats = np.asarray(first).dtype.kind == np.asarray(second).dtype.kind == "f"
+        return np.array_equal(first, second, equal_nan=are_floats)
     if isinstance(first, dict) and isinstance(second, dict):
         return first.keys() == second.keys() and all(_equal(first[key], second[key]) for key in first)
     if isinstance(first, list) and isinstance(second, list):

@@ -15,7 +15,12 @@ from jaxtyping import Float, Int
 from plasolver.materials.law import MaterialField
 from plasolver.materials.properties import Properties
 from plasolver.mechanics.body import Body
-from plasolver.operators.subspace.kernels.projection import add_stiffness_times, add_strains
+from plasolver.operators.subspace.kernels.projection import (
+    FIELDS_AT_ONCE,
+    add_stiffness_times,
+    add_stiffness_times_by_axis,
+    add_strains,
+)
 
 Fields = Float[np.ndarray, "unknown field"]
 # In 2D the rows are xx, yy and xy. The zz strain of a field is zero, or follows from plane stress.
@@ -52,12 +57,21 @@ class Samples:
         properties = replace(material.properties, curve_of=material.properties.curve_of[cell[:-1]], **means)
         return MaterialField(properties, material.laws, material.law_of[cell[:-1]])
 
-    def strains(self, body: Body, fields: Fields) -> Strains:
+    def strains(self, body: Body, fields: Fields, axial: int = 0) -> Strains:
+        """With `axial`, the `fields` are the columns of `AxialFields`."""
         basis, weights = body.basis, body.basis.weights.numpy()
-        out = np.zeros((3 * basis.dim - 3, len(self.volumes), fields.shape[1]), fields.dtype)
+        out = np.zeros((3 * basis.dim - 3, len(self.volumes), fields.shape[1] + (basis.dim - 1) * axial), fields.dtype)
         totals = np.bincount(self.group_of.ravel() + 1, weights.ravel()).clip(1e-300)
         fractions = weights / totals[self.group_of + 1]
-        add_strains(basis.cells.numpy(), basis.gradients.numpy(), self.group_of, fractions, fields, out)
+        add_strains(
+            basis.cells.numpy(),
+            basis.gradients.numpy(),
+            self.group_of,
+            fractions,
+            np.ascontiguousarray(fields),
+            axial,
+            out,
+        )
         return out
 
 
@@ -79,10 +93,29 @@ def stiffness_times(
     body: Body, fields: Fields, linear_fraction: AtPoints | float = 1.0, bulk_fraction: float = 1.0
 ) -> Fields:
     """The elastic stiffness times `fields`. The fractions scale its yielding part and the rest."""
+    forces = np.zeros(fields.shape, fields.dtype)
+    add_stiffness_times(*_stiffness_arrays(body, linear_fraction, bulk_fraction), np.ascontiguousarray(fields), forces)
+    return forces
+
+
+def stiffness_times_by_axis(
+    body: Body, fields: Fields, linear_fraction: AtPoints
+) -> Float[np.ndarray, "node pair field"]:
+    """The force along axis i that component j of the `fields` causes, for the pairs of `np.tril_indices`."""
+    dim, count = body.basis.dim, fields.shape[1]
+    padded = -(-count // FIELDS_AT_ONCE) * FIELDS_AT_ONCE
+    forces = np.zeros((len(fields) // dim, dim * (dim + 1) // 2, padded), fields.dtype)
+    add_stiffness_times_by_axis(*_stiffness_arrays(body, linear_fraction, 1.0), np.ascontiguousarray(fields), forces)
+    return forces[..., :count]
+
+
+def _stiffness_arrays(
+    body: Body, linear_fraction: AtPoints | float, bulk_fraction: float
+) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, ...]]:
+    """The cells, the gradients and the moduli, as the kernels take them."""
     basis, weights, is_plane_stress = body.basis, body.basis.weights.numpy(), body.plane_stress is not None
     lam, mu = (weights * linear_fraction * modulus for modulus in yielding_moduli(body.properties, is_plane_stress))
     bulk = weights * body.properties.bulk.numpy() * (bulk_fraction * (not is_plane_stress))
-    bbar, fields = basis.marked(basis.bbar).numpy(), np.ascontiguousarray(fields)
-    forces, moduli = np.zeros(fields.shape, fields.dtype), (lam + bulk * ~bbar, mu, weights, bulk.sum(0) * bbar)
-    add_stiffness_times(basis.cells.numpy(), basis.gradients.numpy(), moduli, fields, forces)
-    return forces
+    bbar = basis.marked(basis.bbar).numpy()
+    moduli = (lam + bulk * ~bbar, mu, weights, bulk.sum(0) * bbar)
+    return basis.cells.numpy(), np.ascontiguousarray(basis.gradients), tuple(map(np.ascontiguousarray, moduli))

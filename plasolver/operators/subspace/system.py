@@ -15,8 +15,9 @@ from plasolver.materials.law import MaterialField
 from plasolver.materials.plane_stress import with_thickness_strain
 from plasolver.mechanics.body import Body
 from plasolver.mechanics.loading import Loading, support_axes
+from plasolver.operators.subspace.fields import ROWS, AxialFields, DenseFields
 from plasolver.operators.subspace.kernels.minimise import minimise
-from plasolver.operators.subspace.projection import Fields, Samples, hooke, stiffness_times, yielding_moduli
+from plasolver.operators.subspace.projection import Fields, Samples, Strains, stiffness_times, yielding_moduli
 from plasolver.solvers.guesses import extrapolation_factors
 
 # Added to the unit diagonal of the modes' stiffness, since modes may be nearly dependent. It is by precision.
@@ -25,12 +26,10 @@ RIDGES = {"float32": 3e-6, "float64": 1e-8}
 TOLERANCE = 2e-4
 # Steps are made so many at a time, so that memory does not grow with the history.
 CHUNK = 2048
-# Products with the fields take so many of their rows at a time, which stay in cache.
-ROWS = 1024
 
 
 class Chunk(NamedTuple):
-    """Consecutive steps. The displacement is `ReducedSystem.fields` times the `coefficients`."""
+    """Consecutive steps. The displacement is the sum of `ReducedSystem.fields` with these `coefficients`."""
 
     coefficients: Float[np.ndarray, "step field"]
     reactions: Float[np.ndarray, "step test"]
@@ -51,34 +50,24 @@ class ReducedSystem:
     modes, so reactions are more accurate than the stress next to the support.
     """
 
-    def __init__(self, body: Body, loading: Loading, fields: Fields, samples: Samples) -> None:
+    def __init__(self, body: Body, loading: Loading, fields: DenseFields | AxialFields, samples: Samples) -> None:
         self.body, self.loading = body, loading
         self.fields, self.axes, patterns = fields, support_axes(loading), len(loading.patterns)
-        count = fields.shape[1] - patterns - len(self.axes)
+        count = len(fields) - patterns - len(self.axes)
         modes, lifts, tests = slice(count), slice(count, count + patterns), slice(count + patterns, None)
         material, is_plane_stress = samples.material(body), body.plane_stress is not None
-        strains = samples.strains(body, fields)
+        strains = samples.strains(body, fields.columns, fields.axial)
         lam, mu = (samples.volumes * modulus[0] for modulus in yielding_moduli(material.properties, is_plane_stress))
-        yielding = 1 - samples.mean(body, samples.linear_fraction)
-        stresses = hooke(yielding * lam, yielding * mu, strains).reshape(-1, fields.shape[1])
-        strains = strains.reshape(stresses.shape)
-        stiffness = _symmetric_product(fields, stiffness_times(body, fields, samples.linear_fraction))
-        stiffness += _symmetric_product(strains, stresses)
-        force = loading.force.reshape(patterns, -1)
-        external = fields[force.any(0)].T @ force[:, force.any(0)].T
+        yielding = (1 - samples.mean(body, samples.linear_fraction)).clip(0)
+        stiffness = fields.stiffness(body, samples.linear_fraction)
+        stiffness += _sampled_stiffness(yielding * lam, yielding * mu, strains)
+        force = loading.force.reshape(patterns, -1).T
+        loaded = np.flatnonzero(force.any(1))
+        external = fields.work(force[loaded], loaded)
 
-        # The columns of `transform` are the orthonormal modes, the elastic solutions, and the orthogonal extensions.
-        transform, orthonormal = (
-            np.eye(len(stiffness)),
-            _orthonormalising(stiffness[modes, modes], RIDGES[fields.dtype.name]),
-        )
-        imbalance = stiffness[modes, count:].copy()
-        imbalance[:, :patterns] -= external[modes]
-        transform[modes] = np.hstack([orthonormal, -orthonormal @ (orthonormal.T @ imbalance)])
-        stiffness, rows = (
-            transform.T @ stiffness @ transform,
-            (transform.T.astype(fields.dtype) @ strains.T).astype(np.float32, copy=False),
-        )
+        transform = _transform(stiffness, external[modes], RIDGES[strains.dtype.name])
+        stiffness = transform.T @ stiffness @ transform
+        rows = (transform.T.astype(strains.dtype) @ strains.reshape(-1, len(fields)).T).astype(np.float32, copy=False)
         self._transform, self._metric = transform[:, : count + patterns], stiffness[lifts, lifts]
         self._elastic_reactions = stiffness[tests, : count + patterns].copy()
         self._elastic_reactions[:, count:] -= transform[:, tests].T @ external
@@ -99,19 +88,14 @@ class ReducedSystem:
     def without_modes(self, forces: Fields) -> Fields:
         """`forces` less the elastic force of the modes' response to them. What is left does no work on any mode."""
         count = len(self._matrices[0])
-        modes, orthonormal = self.fields[:, :count], self._transform[:count, :count]
-        response = orthonormal @ (orthonormal.T @ (modes.T @ forces))
-        return forces - stiffness_times(self.body, modes @ response.astype(modes.dtype)) * ~self.loading.fixed.reshape(
-            -1, 1
-        )
+        orthonormal = self._transform[:, :count]
+        coefficients = orthonormal @ (orthonormal.T @ self.fields.work(forces))
+        response = self.fields.combine(coefficients.T.astype(self.fields.columns.dtype)).T
+        return forces - stiffness_times(self.body, response) * ~self.loading.fixed.reshape(-1, 1)
 
     def displacements(self, coefficients: Float[np.ndarray, "step field"]) -> Float[np.ndarray, "step node dim"]:
         """In float64, since large coefficients may cancel. They meet the supports exactly."""
-        fields, loading, patterns = self.fields, self.loading, len(self.loading.patterns)
-        flat = np.empty((len(coefficients), len(fields)))
-        for start in range(0, len(fields), ROWS):
-            own = slice(start, start + ROWS)
-            np.matmul(coefficients, fields[own].astype(float, copy=False).T, flat[:, own])
+        flat, loading, patterns = self.fields.combine(coefficients), self.loading, len(self.loading.patterns)
         factors, fixed = coefficients[:, len(self._matrices[0]) :][:, :patterns], np.flatnonzero(loading.fixed)
         flat[:, fixed] = factors @ loading.displacement.reshape(patterns, -1)[:, fixed]
         return flat.reshape(len(flat), *loading.fixed.shape)
@@ -134,15 +118,26 @@ class ReducedSystem:
                 raise ConvergenceError("the potential has no minimum over the modes")
 
 
-def _symmetric_product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """`first.T @ second`, which is known to be symmetric. Partial sums are added in float64."""
-    size, half = first.shape[1], first.shape[1] // 2
-    total = np.zeros((size, size))
-    for start in range(0, len(first), ROWS):
-        left, right = first[start : start + ROWS], second[start : start + ROWS]
-        total[:, :half] += left.T @ right[:, :half]
-        total[half:, half:] += left[:, half:].T @ right[:, half:]
-    return np.tril(total) + np.tril(total, -1).T
+def _sampled_stiffness(lam: np.ndarray, mu: np.ndarray, strains: Strains) -> Float[np.ndarray, "field field"]:
+    """The stiffness of samples with these moduli, projected on the fields whose `strains` are given."""
+    rows, samples, count = strains.shape
+    total, size = np.zeros((count, count)), ROWS // rows
+    lam, roots = lam[:, None].astype(strains.dtype), np.sqrt(2 * mu)[:, None].astype(strains.dtype)
+    for start in range(0, samples, size):
+        own = slice(start, start + size)
+        scaled, trace = (roots[own] * strains[:, own]).reshape(-1, count), strains[: 2 if rows == 3 else 3, own].sum(0)
+        total += scaled.T @ scaled + trace.T @ (lam[own] * trace)
+    return total
+
+
+def _transform(stiffness: np.ndarray, external: Float[np.ndarray, "mode pattern"], ridge: float) -> np.ndarray:
+    """Its columns are the orthonormal modes, the elastic solutions, and the extensions orthogonal to the modes."""
+    count, patterns = external.shape
+    transform, orthonormal = np.eye(len(stiffness)), _orthonormalising(stiffness[:count, :count], ridge)
+    imbalance = stiffness[:count, count:].copy()
+    imbalance[:, :patterns] -= external
+    transform[:count] = np.hstack([orthonormal, -orthonormal @ (orthonormal.T @ imbalance)])
+    return transform
 
 
 def _orthonormalising(stiffness: np.ndarray, ridge: float) -> np.ndarray:

@@ -54,7 +54,7 @@ class Trajectory:
 
     def displacements(self) -> Iterator[Float[np.ndarray, "step node dim"]]:
         """In blocks of steps."""
-        size = max(MIN_BLOCK, BLOCK_VALUES // len(self.system.fields))
+        size = max(MIN_BLOCK, BLOCK_VALUES // self.problem.mesh.points.size)
         with suppress(ConvergenceError):  # it is known already
             for chunk in [self._only] if self._only else self.system.solve(self._factors):
                 for first in range(0, len(chunk.coefficients), size):

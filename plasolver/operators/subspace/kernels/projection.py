@@ -3,10 +3,11 @@
 import numpy as np
 
 from plasolver.compiling import compiled
-from plasolver.simd import WIDTH, load, load_up_to, spread, store_up_to
+from plasolver.simd import WIDTH, load, load_up_to, spread, store, store_up_to, zeros
 from plasolver.tensors import ROOT_HALF
 
-BLOCK = 56
+# `add_stiffness_times_by_axis` keeps the sums of so many fields in registers.
+FIELDS_AT_ONCE = 4 * WIDTH
 
 
 @compiled
@@ -20,16 +21,16 @@ def add_stiffness_times(
     cell_nodes, dim, _, count = gradients.shape
     size = cell_nodes * dim
     padded = (size - dim + 5) // 6 * 6
-    local, matrix = np.zeros((size, padded, BLOCK)), np.empty((size, padded), fields.dtype)
+    local, matrix = np.zeros((size, padded, WIDTH)), np.empty((size, padded), fields.dtype)
     rows, width, end = np.zeros(padded + dim, np.int64), fields.shape[1], fields.size
     origins = np.zeros(padded, np.int64)
     # The last pack of a row reaches into the next row. It adds zeros there.
     mask = np.zeros(width + WIDTH, fields.dtype)
     mask[:width] = 1
     for cell in range(count):
-        c = cell % BLOCK
+        c = cell % WIDTH
         if c == 0:
-            _fill_stiffness(local, gradients, moduli, cell, min(BLOCK, count - cell))
+            _fill_stiffness(local, gradients, moduli, cell)
         for a in range(cell_nodes):
             for i in range(dim):
                 rows[a * dim + i] = (cells[a, cell] * dim + i) * width
@@ -59,38 +60,89 @@ def add_stiffness_times(
 
 
 @compiled
-def _fill_stiffness(local: np.ndarray, gradients: np.ndarray, moduli: tuple, first: int, count: int) -> None:
-    """The stiffness matrices of `count` cells, without the columns of their first nodes."""
-    cell_nodes, dim, points, _ = gradients.shape
-    g, lam, mu, weights = np.empty((cell_nodes, dim, BLOCK)), np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
-    mean, volume, trace = np.zeros((cell_nodes, dim, BLOCK)), np.zeros(BLOCK), np.empty(BLOCK)
-    local[:] = 0.0
-    for q in range(points + 1):  # the last pass is for the mean dilatation
-        for c in range(count):
-            if q < points:
-                lam[c], mu[c], weights[c] = moduli[0][q, first + c], moduli[1][q, first + c], moduli[2][q, first + c]
-                volume[c] += weights[c]
-            else:
-                lam[c], mu[c] = moduli[3][first + c] / volume[c] ** 2, 0.0
-        if q == points and not lam[:count].any():
-            break
-        for a in range(cell_nodes):
+def add_stiffness_times_by_axis(
+    cells: np.ndarray, gradients: np.ndarray, moduli: tuple, fields: np.ndarray, forces: np.ndarray
+) -> None:
+    """As `add_stiffness_times`, but it keeps apart the force along each axis i that each component j <= i causes.
+
+    `forces` has the axes (node, pair, field). Its last axis is padded to a multiple of `FIELDS_AT_ONCE`.
+    """
+    cell_nodes, dim, _, count = gradients.shape
+    size, (_, pairs, width) = cell_nodes * dim, forces.shape
+    local, matrix = np.zeros((size, size - dim, WIDTH)), np.empty((size, size - dim), fields.dtype)
+    relative, given = np.zeros((cell_nodes - 1, width), fields.dtype), fields.shape[1]
+    for cell in range(count):
+        c = cell % WIDTH
+        if c == 0:
+            _fill_stiffness(local, gradients, moduli, cell)
+        for m in range(size):
+            for n in range(size - dim):
+                matrix[m, n] = local[m, n, c]
+        for j in range(dim):
+            origin = (cells[0, cell] * dim + j) * given
+            for b in range(cell_nodes - 1):
+                own = (cells[b + 1, cell] * dim + j) * given
+                for k in range(0, given, WIDTH):
+                    difference = load_up_to(fields, own + k, given - k) - load_up_to(fields, origin + k, given - k)
+                    store(relative, b * width + k, difference)
+            for a in range(cell_nodes):
+                for i in range(j, dim):
+                    row, target = (a * dim + i) * (size - dim) + j, cells[a, cell] * pairs + i * (i + 1) // 2 + j
+                    for k in range(0, width, FIELDS_AT_ONCE):
+                        at = target * width + k
+                        f0, f1 = load(forces, at), load(forces, at + WIDTH)
+                        f2, f3 = load(forces, at + 2 * WIDTH), load(forces, at + 3 * WIDTH)
+                        for b in range(cell_nodes - 1):
+                            entry, source = spread(matrix, row + b * dim), b * width + k
+                            f0 += entry * load(relative, source)
+                            f1 += entry * load(relative, source + WIDTH)
+                            f2 += entry * load(relative, source + 2 * WIDTH)
+                            f3 += entry * load(relative, source + 3 * WIDTH)
+                        store(forces, at, f0)
+                        store(forces, at + WIDTH, f1)
+                        store(forces, at + 2 * WIDTH, f2)
+                        store(forces, at + 3 * WIDTH, f3)
+
+
+@compiled
+def _fill_stiffness(local: np.ndarray, gradients: np.ndarray, moduli: tuple, first: int) -> None:
+    """The stiffness matrices of `WIDTH` cells from `first` on, without the columns of their first nodes."""
+    cell_nodes, dim, points, count = gradients.shape
+    left, columns, terms = min(WIDTH, count - first), local.shape[1], points + 1
+    # The mean dilatation is one more point, whose gradients are the integrals over the cell.
+    work = np.zeros((3, cell_nodes * dim, terms, WIDTH))
+    g, with_lam, with_mu = work[0], work[1], work[2]
+    volume = zeros(local)
+    for q in range(points):
+        volume += load_up_to(moduli[2], q * count + first, left)
+    on_mean = load_up_to(moduli[3], first, left) / (volume * volume + 1e-300)
+    for m in range(cell_nodes * dim):
+        integral = zeros(local)
+        for q in range(points):
+            own, at = q * count + first, (m * terms + q) * WIDTH
+            gradient = load_up_to(gradients, m * points * count + own, left)
+            integral += gradient * load_up_to(moduli[2], own, left)
+            store(g, at, gradient)
+            store(with_lam, at, gradient * load_up_to(moduli[0], own, left))
+            store(with_mu, at, gradient * load_up_to(moduli[1], own, left))
+        store(g, (m * terms + points) * WIDTH, integral)
+        store(with_lam, (m * terms + points) * WIDTH, integral * on_mean)
+    row = terms * WIDTH
+    for a in range(0, cell_nodes * dim, dim):
+        for b in range(dim, cell_nodes * dim, dim):
+            trace = zeros(local)
             for i in range(dim):
-                for c in range(count):
-                    g[a, i, c] = gradients[a, i, q, first + c] if q < points else mean[a, i, c]
-                    mean[a, i, c] += weights[c] * g[a, i, c]
-        for a in range(cell_nodes):
-            for b in range(1, cell_nodes):
-                trace[:] = 0.0
-                for i in range(dim):
-                    for c in range(count):
-                        trace[c] += g[a, i, c] * g[b, i, c]
-                for i in range(dim):
-                    for j in range(dim):
-                        m, n, same = a * dim + i, (b - 1) * dim + j, 1.0 * (i == j)
-                        for c in range(count):
-                            shear = g[a, j, c] * g[b, i, c] + same * trace[c]
-                            local[m, n, c] += lam[c] * g[a, i, c] * g[b, j, c] + mu[c] * shear
+                for j in range(dim):
+                    dilatation = shear = zeros(local)
+                    for at in range(0, row, WIDTH):
+                        dilatation += load(with_lam, (a + i) * row + at) * load(g, (b + j) * row + at)
+                        shear += load(with_mu, (a + j) * row + at) * load(g, (b + i) * row + at)
+                    store(local, ((a + i) * columns + b - dim + j) * WIDTH, dilatation + shear)
+                    if i == j:
+                        trace += shear
+            for i in range(dim):
+                at = ((a + i) * columns + b - dim + i) * WIDTH
+                store(local, at, load(local, at) + trace)
 
 
 @compiled
@@ -100,11 +152,16 @@ def add_strains(
     group_of: np.ndarray,
     weights: np.ndarray,
     fields: np.ndarray,
+    axial: int,
     out: np.ndarray,
 ) -> None:
-    """Add each point's strain, times its weight, to its group in `out`. A group of -1 is none. 2D has no zz row."""
+    """Add each point's strain, times its weight, to its group in `out`. A group of -1 is none. 2D has no zz row.
+
+    Each of the first `axial` of the `fields` gives one field for each axis, as in `AxialFields`.
+    """
     cell_nodes, dim, points, count = gradients.shape
-    summed = np.zeros((cell_nodes, dim))
+    summed, width = np.zeros((cell_nodes, dim)), fields.shape[1]
+    derivatives = np.empty((dim, width + WIDTH), fields.dtype)
     for cell in range(count):
         for q in range(points):
             group = group_of[q, cell]
@@ -115,12 +172,24 @@ def add_strains(
                     summed[a, j] += weights[q, cell] * gradients[a, j, q, cell]
             if q + 1 < points and group_of[q + 1, cell] == group:
                 continue
-            for a in range(1, cell_nodes):
-                for i in range(dim):
-                    own, origin = fields[cells[a, cell] * dim + i], fields[cells[0, cell] * dim + i]
-                    for j in range(dim):
-                        total = out[i if i == j else dim if i + j == 1 else 4 if i + j == 3 else 5, group]
-                        factor = fields.dtype.type(summed[a, j] * (1.0 if i == j else ROOT_HALF))
-                        for k in range(len(own)):
-                            total[k] += factor * (own[k] - origin[k])
+            for i in range(dim):
+                origin = (cells[0, cell] * dim + i) * width
+                for k in range(0, width, WIDTH):
+                    x = y = z = zeros(fields)
+                    first = load_up_to(fields, origin + k, fields.size - origin - k)
+                    for a in range(1, cell_nodes):
+                        at = (cells[a, cell] * dim + i) * width + k
+                        u = load_up_to(fields, at, fields.size - at) - first
+                        x, y, z = x + u * summed[a, 0], y + u * summed[a, 1], z + u * summed[a, dim - 1]
+                    store(derivatives[0], k, x)
+                    store(derivatives[1], k, y)
+                    store(derivatives[dim - 1], k, z)
+                for j in range(dim):
+                    total = out[i if i == j else dim if i + j == 1 else 4 if i + j == 3 else 5, group]
+                    factor, own = fields.dtype.type(1.0 if i == j else ROOT_HALF), derivatives[j]
+                    along, whole, rest = total[i * axial :], total[dim * axial :], own[axial:]
+                    for k in range(axial):
+                        along[k] += factor * own[k]
+                    for k in range(width - axial):
+                        whole[k] += factor * rest[k]
             summed[:] = 0.0
