@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import time
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,11 @@ from plasolver.errors import Interrupted
 from plasolver.io.tensor_file import read_tensor_file, write_tensor_file
 from plasolver.training.module import OperatorModule
 from plasolver.training.monitor import AfterUpdate, Monitor, is_due
+from plasolver.training.ranks import Ranks
 
 VERSION = 1
+# Ranks tell each other of signals about this often. After every update, the waiting would slow them down.
+POLL_SECONDS = 1.0
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:
@@ -43,6 +47,7 @@ class Checkpoints(AfterUpdate):
         self.path, self.every, self.monitor, self.run_info = path, every, monitor, run_info
         self.signal_received, self._last_saved = 0, -1
         self._handlers: dict[int, Any] = {}
+        self._last_poll, self._next_poll = (0, time.monotonic()), 0
 
     def on_fit_start(self, trainer: Trainer, module: Any) -> None:
         """Lightning's own SIGTERM handler starts a collective wherever the signal lands, so it is never installed."""
@@ -54,12 +59,18 @@ class Checkpoints(AfterUpdate):
 
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
         super().on_train_start(trainer, module)
+        self._last_poll = (trainer.global_step, time.monotonic())
         if trainer.global_step == 0:
             self._save(trainer, module)
 
     def after_update(self, trainer: Trainer, module: OperatorModule) -> None:
-        received = module.ranks.maximum(self.signal_received)
-        if received or is_due(trainer, self.every):
+        is_saved = is_due(trainer, self.every)
+        # Metrics are logged before each validation. If a signal cut that short, the run must stop at this update.
+        was_logged = not module.increments
+        if not (is_saved or was_logged or module.ranks.size == 1 or trainer.global_step >= self._next_poll):
+            return
+        received = self._poll(trainer.global_step, module.ranks)
+        if received or is_saved:
             self._save(trainer, module)
         if received:
             self._stop(trainer, received)
@@ -78,6 +89,14 @@ class Checkpoints(AfterUpdate):
 
     def on_save_checkpoint(self, trainer: Trainer, module: Any, checkpoint: dict[str, Any]) -> None:
         checkpoint["run"] = self.run_info
+
+    def _poll(self, update: int, ranks: Ranks) -> int:
+        """The signal that any rank has received, or zero. The ranks also agree on the update of the next poll."""
+        (earlier, then), now = self._last_poll, time.monotonic()
+        signals, seconds = zip(*ranks.gather((self.signal_received, now - then)), strict=True)
+        self._last_poll = (update, now)
+        self._next_poll = update + int((update - earlier) * POLL_SECONDS / max(*seconds, 1e-3))
+        return int(max(signals))
 
     def _save(self, trainer: Trainer, module: OperatorModule) -> None:
         if trainer.global_step > self._last_saved:

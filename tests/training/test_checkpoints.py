@@ -8,6 +8,7 @@ from plasolver.errors import Interrupted
 from plasolver.training.checkpoints import read_checkpoint
 from plasolver.training.data import TrajectoryData
 from plasolver.training.module import OperatorModule
+from plasolver.training.ranks import Ranks
 
 
 def test_signals_before_the_first_update_after_the_last_and_in_the_test_lose_nothing(quick, no_report, tmp_path):
@@ -42,3 +43,28 @@ def test_signals_before_the_first_update_after_the_last_and_in_the_test_lose_not
     torch.testing.assert_close(*weights, atol=0, rtol=0)
     assert resumed.metrics["error"] == whole.metrics["error"]
     assert signal.getsignal(signal.SIGTERM) == handler
+
+
+class Twins(Ranks):
+    """Stands for two ranks that do the same."""
+
+    def gather(self, value):
+        return [value, value]
+
+
+@pytest.mark.parametrize(
+    ("seconds", "overrides", "update"),
+    [(0, [], 3), (1e9, [], 5), (1e9, ["checkpoint.every=4"], 4), (1e9, ["validation.every=4"], 4)],
+)
+def test_ranks_stop_at_their_next_poll_log_checkpoint_or_validation(seconds, overrides, update, quick, monkeypatch):
+    def terminate(module, optimiser):
+        if module.global_step == 2:
+            assert callable(signal.getsignal(signal.SIGTERM))  # otherwise this would end pytest
+            signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(Ranks, "join", lambda: Twins(0, 2))
+    monkeypatch.setattr(Ranks, "maximum", lambda _, value: value)
+    monkeypatch.setattr("plasolver.training.checkpoints.POLL_SECONDS", seconds)
+    monkeypatch.setattr(OperatorModule, "on_before_zero_grad", terminate)
+    with pytest.raises(Interrupted, match=f"after update {update},"):
+        plasolver.train(*quick, "trainer.log_every_n_steps=5", *overrides)
