@@ -6,7 +6,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ParamSpec
 
@@ -50,7 +50,6 @@ class StudyRunner:
     overrides: Mapping[str, str]
     cache: Path
     config_dir: Path | None = None
-    _configs: dict[tuple[str, ...], Config] = field(default_factory=dict)
 
     def settings(self, case: str, variant: str | None = None, varied: Settings | None = None) -> list[str]:
         """The overrides of a run: the budget's, then the user's, then those that the study varies."""
@@ -68,7 +67,7 @@ class StudyRunner:
 
     def config(self, case: str, variant: str | None = None, varied: Settings | None = None) -> Config:
         """The full configuration of a run."""
-        return self._compose(self.settings(case, variant, varied))
+        return load_config(self.settings(case, variant, varied), self.config_dir)
 
     def train(self, case: str, variant: str, varied: Settings | None = None) -> Run:
         """Train with these settings. A finished run is read from the cache, and an unfinished one is resumed."""
@@ -83,7 +82,8 @@ class StudyRunner:
 
     def problem(self, case: str, index: int = 0, changed: Settings | None = None, split: str = "test") -> Problem:
         """Draw a problem. `changed` can set another mesh or number of steps for the same hole, material and path."""
-        config = self._compose(self.settings(case) + [f"{key}={value}" for key, value in (changed or {}).items()])
+        settings = self.settings(case) + [f"{key}={value}" for key, value in (changed or {}).items()]
+        config = load_config(settings, self.config_dir)
         return build_case(config).draw(SampleKey(config["data"]["seed"], split, index))
 
     def measure(
@@ -103,12 +103,6 @@ class StudyRunner:
         rows = compute(*args, **kwargs)
         write_text(path, json.dumps(rows))
         return rows
-
-    def _compose(self, settings: list[str]) -> Config:
-        """Cached, because Hydra takes longer to compose a configuration than a small problem takes to solve."""
-        if tuple(settings) not in self._configs:
-            self._configs[tuple(settings)] = load_config(settings, self.config_dir)
-        return self._configs[tuple(settings)]
 
     def _launch(self, settings: list[str], one_device: bool) -> None:
         """Lightning runs the script again for each device, so a run on several devices needs its own process."""

@@ -1,8 +1,9 @@
 """From the folder `conf/` and a list of overrides to one plain, checked dictionary."""
 
 import inspect
-import shutil
 from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -94,18 +95,28 @@ def _parse(override: str) -> tuple[str, Any]:
 def _compose(choices: Mapping[str, str], config_dir: Path | None) -> Config:
     if config_dir is not None and not Path(config_dir).is_dir():
         raise InputError(f"{config_dir}: no such folder of configuration.")
+    files = {
+        file.relative_to(source): file.read_bytes()
+        for source in filter(None, (BUILT_IN, config_dir))
+        for file in (*Path(source).glob("config.yaml"), *Path(source).glob("*/*.yaml"))
+    }
+    for group, choice in choices.items():
+        options = [file.stem for file in files if file.parent.name == group and not file.name.startswith("_")]
+        if choice not in options:
+            options += ["auto"] * (group == "scale")
+            raise InputError(f'{group}: "{choice}" is unknown. {suggest(choice, options, "Choose")}')
+    return deepcopy(_compose_files(frozenset(files.items()), frozenset(choices.items())))
+
+
+@lru_cache(maxsize=64)
+def _compose_files(files: frozenset[tuple[Path, bytes]], choices: frozenset[tuple[str, str]]) -> Config:
+    """Hydra takes longer than drawing a problem does, so its result is kept while the files stay the same."""
     with TemporaryDirectory() as folder:
-        for source in filter(None, (BUILT_IN, config_dir)):
-            for file in (*Path(source).glob("config.yaml"), *Path(source).glob("*/*.yaml")):
-                target = Path(folder) / file.relative_to(source)
-                target.parent.mkdir(exist_ok=True)
-                shutil.copyfile(file, target)
-        for group, choice in choices.items():
-            options = [file.stem for file in Path(folder, group).glob("[!_]*.yaml")] + ["auto"] * (group == "scale")
-            if choice not in options:
-                raise InputError(f'{group}: "{choice}" is unknown. {suggest(choice, options, "Choose")}')
+        for file, content in files:
+            (folder / file).parent.mkdir(exist_ok=True)
+            (folder / file).write_bytes(content)
         with initialize_config_dir(folder, version_base="1.3"):
-            config: Any = OmegaConf.to_container(compose("config", [f"{g}={choice}" for g, choice in choices.items()]))
+            config: Any = OmegaConf.to_container(compose("config", [f"{g}={choice}" for g, choice in sorted(choices)]))
     return config
 
 
