@@ -25,7 +25,7 @@ class Path(Protocol):
 def along_legs(waypoints: Float[np.ndarray, "leg load"], steps: int) -> Loads:
     """From the origin through `waypoints` in straight legs. The steps are divided evenly among the legs."""
     if steps < len(waypoints):
-        raise InputError(f"case.path.steps: a path of {len(waypoints)} legs needs at least {len(waypoints)} steps.")
+        raise InputError(f"case: its path has {len(waypoints)} legs, so `steps` must be at least that, not {steps}.")
     ends = np.round(np.linspace(0, steps, len(waypoints) + 1))
     return np.column_stack([np.interp(np.arange(1, steps + 1), ends, np.r_[0, column]) for column in waypoints.T])
 

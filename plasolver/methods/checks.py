@@ -76,8 +76,10 @@ class Checks:
 
         found = large_deformation(problem, steps, effect)
         if is_rigid and motion > 0 and not problem.loading.thermal_strain:
-            rigid = "the supports move the body without straining it, so every stress is zero. Check that they oppose "
-            found.append(rigid + "each other, and that the mesh is joined.")
+            found.append(
+                "the supports move the body without straining it, so every stress is zero. Check that they oppose "
+                "each other, and that the mesh is joined."
+            )
         if not stressed:
             return found
         if strain < TINY_STRAIN and not (problem.loading.displacement.any() or problem.loading.thermal_strain):

@@ -19,12 +19,8 @@ OTHER_LAW = "a law other than J2"
 
 def ranges_of(problem: Problem) -> Ranges:
     """The least and greatest value of each quantity. All are dimensionless, as the operators' inputs are."""
-    mesh, properties, loading, weights = (
-        problem.mesh,
-        problem.body.properties,
-        problem.loading,
-        problem.body.basis.weights,
-    )
+    mesh, loading = problem.mesh, problem.loading
+    properties, weights = problem.body.properties, problem.body.basis.weights
     E = 9 * properties.bulk * properties.shear / (3 * properties.bulk + properties.shear)
     plastic = properties.yield_stress < E
     isotropic = properties.hardening_modulus(0 * E) - properties.C

@@ -78,10 +78,8 @@ class Correction:
     def _infer_flow(self) -> Tensor:
         """Set the direction of flow and the tangent's coefficients, and return the trial Mises stress."""
         properties, peeq = self.body.properties, self.after["peeq"]
-        relative, multiplier = (
-            deviator(self.stress) - self.body.material.backstress(self.after),
-            peeq - self.state["peeq"],
-        )
+        relative = deviator(self.stress) - self.body.material.backstress(self.after)
+        multiplier = peeq - self.state["peeq"]
         norm = tensor_norm(relative)
         trial_mises = 1.5**0.5 * norm + (3 * properties.shear + properties.C) * multiplier
         self.transverse, self.normal = tangent_coefficients(multiplier, trial_mises, peeq, properties)

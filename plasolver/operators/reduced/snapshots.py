@@ -115,10 +115,8 @@ class Snapshots:
 
     @cached_property
     def _plastic_strains(self) -> Float[np.ndarray, "row zone snapshot"]:
-        rows, zone = (
-            [0, 1, 3] if self.body.basis.dim == 2 else list(range(6)),
-            torch.from_numpy(np.flatnonzero(self.zone)),
-        )
+        rows = [0, 1, 3] if self.body.basis.dim == 2 else list(range(6))
+        zone = torch.from_numpy(np.flatnonzero(self.zone))
 
         def in_zone(step: Step) -> np.ndarray:
             return step.state["plastic_strain"].flatten(1)[rows][:, zone].float().numpy()
@@ -126,9 +124,8 @@ class Snapshots:
         histories = (
             torch.from_numpy(own.displacement).double().unflatten(1, (-1, self.body.basis.dim)) for own in self.solved
         )
-        return np.stack([in_zone(step) for history in histories for step in replay(self.body, history)]).transpose(
-            1, 2, 0
-        )
+        strains = [in_zone(step) for history in histories for step in replay(self.body, history)]
+        return np.stack(strains).transpose(1, 2, 0)
 
 
 def _product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
