@@ -31,11 +31,10 @@ def test_the_wheel_trains_and_solves_with_its_own_configuration_and_models(part,
     run("-m", "pip", "wheel", "--no-deps", "--no-build-isolation", "--no-index", ROOT)
     run("-m", "pip", "install", "--no-deps", "--no-index", "--target", "site", *tmp_path.glob("*.whl"))
     share_compiled_kernels(tmp_path / "site")
-    where = run("-c", "from plasolver.workflows.config import BUILT_IN; print(BUILT_IN)")
-    assert Path(where.strip()) == tmp_path / "site/plasolver/conf"
-    trained = run(
-        "site/bin/plasolver", "train", "scale=smoke", "logger=csv", "trainer.max_steps=2", "case.path.steps=5", "--json"
-    )
+    loggers = tmp_path / "site/plasolver/conf/logger"
+    (loggers / "csv.yaml").rename(loggers / "only_in_the_wheel.yaml")
+    short = "scale=smoke logger=only_in_the_wheel trainer.max_steps=2 case.path.steps=5 data.test=1"
+    trained = run("site/bin/plasolver", "train", *short.split(), "--json")
     assert json.loads(trained)["updates"] == 2
     assert (
         json.loads(run("site/bin/plasolver", "solve", part, "--out", "out", "--method", "operator", "--json"))["steps"]

@@ -16,6 +16,7 @@ from plasolver.errors import Interrupted
 from plasolver.evaluation.errors import FIELDS, errors
 from plasolver.io.store import Store
 from plasolver.training.checkpoints import read_checkpoint
+from plasolver.training.data import Trajectories
 from plasolver.training.generation import Generator
 from plasolver.training.losses import Physics
 from plasolver.training.module import OperatorModule
@@ -26,6 +27,20 @@ pytestmark = pytest.mark.filterwarnings("ignore::plasolver.InputWarning")
 
 def weights(run):
     return torch.load(run.folder / "model.pt", weights_only=True)["state_dict"]
+
+
+@pytest.fixture
+def learning(quick, no_report, monkeypatch):
+    """Overrides for a longer run, which validates and logs only at its end. It reads each problem only once."""
+    prepare, prepared = Trajectories._prepare, {}
+
+    def prepare_once(trajectories, index):
+        if index not in prepared:
+            prepared[index] = prepare(trajectories, index)
+        return prepared[index]
+
+    monkeypatch.setattr(Trajectories, "_prepare", prepare_once)
+    return [*quick, "validation.every=1000", "trainer.log_every_n_steps=1000", "checkpoint.every=1000"]
 
 
 def test_a_run_leaves_what_the_interface_promises(quick, tmp_path, capsys):
@@ -55,8 +70,8 @@ def test_a_run_leaves_what_the_interface_promises(quick, tmp_path, capsys):
 
 @pytest.mark.parametrize("loss", ["physics", "data"])
 @pytest.mark.parametrize("operator", ["direct", "hybrid"])
-def test_one_problem_is_trained_until_it_matches_fem(operator, loss, quick, no_report):
-    one = [*quick, f"operator={operator}", f"loss={loss}", "data.train=1", "recipe.batch=1", "recipe.pool=4"]
+def test_one_problem_is_trained_until_it_matches_fem(operator, loss, learning):
+    one = [*learning, f"operator={operator}", f"loss={loss}", "data.train=1", "recipe.batch=1", "recipe.pool=4"]
     one += ["case.path.steps=10", "recipe.learning_rate=0.02", "trainer.limit_val_batches=0"]
     one += (
         ["trainer.max_steps=900", "model.width=32"]
@@ -89,14 +104,14 @@ def test_epochs_count_passes_over_the_training_problems(quick, no_report):
 
 
 @pytest.mark.parametrize("operator", ["direct", "hybrid", "modal"])
-def test_a_3d_case_trains(operator, quick, no_report):
-    overrides = [word for word in quick if "case.path" not in word]
+def test_a_3d_case_trains(operator, learning):
+    overrides = [word for word in learning if "case.path" not in word]
     run = plasolver.train(*overrides, "case=cube", "case.steps=5", f"operator={operator}", "trainer.max_steps=40")
     assert run.metrics["error"]["mises"] < run.metrics["error_without_network"]["mises"]
 
 
-def test_a_users_part_trains_and_then_solves_without_warnings(part, quick, no_report):
-    overrides = [word for word in quick if "case.path" not in word]
+def test_a_users_part_trains_and_then_solves_without_warnings(part, learning):
+    overrides = [word for word in learning if "case.path" not in word]
     custom = ["case=custom", f"case.problem={part}", "case.steps=15", "case.material.H=[10,40]"]
     run = plasolver.train(*overrides, *custom, "trainer.max_steps=60")
     assert (run.metrics["operator"], run.metrics["fit_for_use"]) == ("hybrid", True)
@@ -113,9 +128,9 @@ def test_a_model_that_is_not_fit_for_use_says_so(quick):
 
 
 @pytest.mark.parametrize("loss", ["physics", "data"])
-def test_the_modal_operator_learns_a_better_basis_than_the_fixed_one(loss, quick, no_report):
+def test_the_modal_operator_learns_a_better_basis_than_the_fixed_one(loss, learning):
     budget = ["data.train=32", "trainer.max_steps=80", "recipe.learning_rate=0.02"]  # it would overfit six problems
-    run = plasolver.train(*quick, "operator=modal", f"loss={loss}", *budget)
+    run = plasolver.train(*learning, "operator=modal", f"loss={loss}", *budget)
     assert run.metrics["error"]["displacement"] < 0.75 * run.metrics["error_without_network"]["displacement"]
 
 
