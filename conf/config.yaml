@@ -21,7 +21,7 @@ data:
   dir: data
   seed: 0
   workers: null
-  loader_workers: 1
+  loader_workers: null
   share: [0, 1]
 
 checkpoint:

@@ -34,13 +34,6 @@ class TrainingBatch:
         batch = self.batch and self.batch.to(device, non_blocking=device.type == "cuda")
         return TrainingBatch(self.slot, self.is_new, batch, self.error)
 
-    def __getstate__(self) -> bytes:
-        """A worker sends one string of bytes. Torch would map shared memory for each tensor, which is far slower."""
-        return pickle.dumps(vars(self))
-
-    def __setstate__(self, state: bytes) -> None:
-        vars(self).update(pickle.loads(state))
-
     def pin_memory(self) -> "TrainingBatch":
         return TrainingBatch(self.slot, self.is_new, self.batch and self.batch.pin_memory(), self.error)
 

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import loky
 import torch
 import yaml
 from lightning import Callback, Trainer
@@ -101,7 +102,7 @@ def _train(config: Config, generator: Generator, trainer: Trainer, module: Opera
     run_info = _run_info(config, generator, trainer, checkpoint)
     background = Background(generator)
     monitor = _add_callbacks(config, background, trainer, checkpoint, run_info)
-    labels, workers = needs_labels(config), whole_number(config["data"]["loader_workers"], "data.loader_workers", 0)
+    labels, workers = needs_labels(config), loader_workers(config, trainer)
     if is_first_rank:
         _announce(config, trainer, module, checkpoint)
         write_text(folder / "config.yaml", yaml.safe_dump(config, sort_keys=False))
@@ -125,6 +126,17 @@ def _train(config: Config, generator: Generator, trainer: Trainer, module: Opera
         if isinstance(logger, SafeWandbLogger):
             logger.close(run is not None, folder / "model.pt")
     return run
+
+
+def loader_workers(config: Config, trainer: Trainer) -> int:
+    """By default one for each rank, or none if several ranks on the CPU leave no core free.
+
+    There a worker would take a core from one rank at a time, and all the others would wait for that rank.
+    """
+    if (stated := config["data"]["loader_workers"]) is not None:
+        return whole_number(stated, "data.loader_workers", 0)
+    shares_cpu = trainer.strategy.root_device.type == "cpu" and trainer.num_devices > 1
+    return 0 if shares_cpu and trainer.num_devices * torch.get_num_threads() >= loky.cpu_count() else 1
 
 
 @contextmanager

@@ -21,6 +21,7 @@ from plasolver.training.generation import Generator
 from plasolver.training.losses import Physics
 from plasolver.training.module import OperatorModule
 from plasolver.workflows.run_folder import check_usable
+from plasolver.workflows.training import loader_workers
 
 pytestmark = pytest.mark.filterwarnings("ignore::plasolver.InputWarning")
 
@@ -74,7 +75,7 @@ def test_one_problem_is_trained_until_it_matches_fem(operator, loss, learning):
     one = [*learning, f"operator={operator}", f"loss={loss}", "data.train=1", "recipe.batch=1", "recipe.pool=4"]
     one += ["case.path.steps=10", "recipe.learning_rate=0.02", "trainer.limit_val_batches=0"]
     one += (
-        ["trainer.max_steps=900", "model.width=32"]
+        [f"trainer.max_steps={500 if loss == 'physics' else 900}", "model.width=32"]
         if operator == "direct"
         else ["trainer.max_steps=80", "case.material.C=5", "case.material.H=5"]
     )
@@ -142,6 +143,16 @@ def test_the_reduced_operator_is_built_scored_and_compared_like_the_others(quick
     assert plasolver.compare(run.folder, out=tmp_path / "both.html")["run"]["operator"] == "reduced"
     with pytest.raises(InputError, match="differ in their mesh"):
         plasolver.train(*quick, "operator=reduced", "case=m_g_p_n")
+
+
+@pytest.mark.parametrize(
+    ("stated", "device", "ranks", "workers"),
+    [(None, "cpu", 1, 1), (None, "cpu", 2, 1), (None, "cpu", 4, 0), (None, "cuda", 4, 1), (2, "cpu", 4, 2)],
+)
+def test_ranks_that_fill_four_cores_load_their_own_data(stated, device, ranks, workers, monkeypatch):
+    monkeypatch.setattr("loky.cpu_count", lambda: 4)
+    trainer = Mock(num_devices=ranks, strategy=Mock(root_device=torch.device(device)))
+    assert loader_workers({"data": {"loader_workers": stated}}, trainer) == workers
 
 
 def test_the_seed_alone_decides_the_weights(quick, no_report, tmp_path):
