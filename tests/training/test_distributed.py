@@ -33,12 +33,14 @@ EACH_RANK = f"""{PREAMBLE}
 import torch, plasolver
 from plasolver.training import background
 from plasolver.training.module import OperatorModule
+from plasolver.workflows import evaluating
 
 def check_ranks_agree(module, *_):
     first, second = module.ranks.gather(torch.cat([weight.detach().flatten() for weight in module.parameters()]))
     assert torch.equal(first, second)
 
 OperatorModule.on_train_batch_end = check_ranks_agree
+evaluating.time_methods = lambda *_: dict(fem=1, operator=1, warm=1)
 background.WORTH_OVERLAP = 0  # so that the first run's data is generated during training
 for overrides in json.loads(sys.argv[1]):
     plasolver.train(*overrides)
@@ -49,21 +51,15 @@ def weights(folder):
     return read_checkpoint(folder / "last.ckpt")["state_dict"]
 
 
-def test_two_nodes_train_as_one_rank_with_both_batches(quick, no_report, tmp_path):
+def test_two_nodes_train_as_one_rank_with_both_batches(quick, no_report, tmp_path, monkeypatch):
     """Counts are uneven on purpose: five training problems, one for validation, three for the test."""
-    common = [
-        *quick,
-        f"data.dir={tmp_path}",
-        "data.train=5",
-        "data.test=3",
-        "trainer.precision=64-true",
-        "trainer.max_steps=7",
-    ]
+    monkeypatch.setattr("plasolver.workflows.evaluating.time_methods", lambda *_: {"fem": 1, "operator": 1, "warm": 1})
+    common = [*quick, f"data.dir={tmp_path}", "data.train=5", "data.test=3", "trainer.precision=64-true"]
     variants = [
-        [f"recipe={recipe}", f"loss={loss}"]
-        for recipe, loss in product(("fast", "paper"), ("physics", "data", "mixed"))
+        [f"recipe={recipe}", f"loss={loss}", f"trainer.max_steps={updates}"]  # enough to draw new problems
+        for (recipe, updates), loss in product((("fast", 7), ("paper", 3)), ("physics", "data", "mixed"))
     ]
-    variants.append(["operator=hybrid"])
+    variants.append(["operator=hybrid", "trainer.max_steps=7"])
     for variant in variants[1:]:  # the first run validates
         variant.append("trainer.limit_val_batches=0")
     spread = ["recipe.batch=1", "trainer.num_nodes=2", "trainer.strategy=ddp", "trainer.accelerator=cpu"]
