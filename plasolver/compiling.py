@@ -53,6 +53,8 @@ def _stamp(folder: Path, pattern: str = "*.py") -> list[tuple[float, int]]:
 
 
 # All of fast-math but its promise of finite values: a diverged iterate must still give NaN.
-compiled = compiler(
-    PACKAGE / "materials/kernels", PACKAGE / "mechanics/kernels", fastmath={"contract", "reassoc", "arcp", "nsz"}
-)
+FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+SHARED_KERNELS = PACKAGE / "materials/kernels", PACKAGE / "mechanics/kernels"
+compiled = compiler(*SHARED_KERNELS, fastmath=FAST_MATH)
+# For a function that is too short to pay for a call. It may not allocate, and so needs no reference counts.
+inlined = compiler(*SHARED_KERNELS, fastmath=FAST_MATH, forceinline=True, _nrt=False)

@@ -14,6 +14,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
+# A loop that reads more arrays than the hardware can follow prefetches their entries this far ahead.
+AHEAD = 64
 _instruction: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
@@ -49,15 +51,33 @@ def _llvm(builder: Any, name: str, result: ir.Type, *arguments: ir.Value, **flag
     )
 
 
+def _address(context: Any, builder: Any, kind: types.Array, array: ir.Value, index: ir.Value) -> ir.Value:
+    pointer = context.get_value_type(PackType(kind.dtype)).as_pointer()
+    return builder.bitcast(_entry(context, builder, kind, array, index), pointer)
+
+
 @_instruction
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """The entries from `index` on."""
+    """The entries from `index` on. Those of an array of int16 become float32."""
+    is_short = array.dtype == types.int16
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
-        pointer = context.get_value_type(signature.return_type).as_pointer()
-        return builder.load(builder.bitcast(_entry(context, builder, array, *arguments), pointer), align=4)
+        pack = builder.load(_address(context, builder, array, *arguments), align=2)
+        return builder.sitofp(pack, context.get_value_type(signature.return_type)) if is_short else pack
 
-    return PackType(array.dtype)(array, types.intp), emit
+    return PackType(types.float32 if is_short else array.dtype)(array, types.intp), emit
+
+
+@_instruction
+def store_rounded(typing: Any, array: Any, index: Any, pack: Any) -> Any:
+    """Into an array of integers, whose range must hold the values."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        rounded = _llvm(builder, "rint", arguments[2].type, arguments[2])
+        whole = builder.fptosi(rounded, context.get_value_type(PackType(array.dtype)))
+        builder.store(whole, _address(context, builder, array, *arguments[:2]), align=2)
+
+    return types.none(array, types.intp, pack), emit
 
 
 @_instruction
@@ -65,9 +85,7 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     pack = PackType(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = builder.bitcast(
-            _entry(context, builder, array, *arguments[:2]), context.get_value_type(pack).as_pointer()
-        )
+        address = _address(context, builder, array, *arguments[:2])
         builder.store(_as_pack(context, builder, value, arguments[2], pack), address, align=4)
 
     return types.none(array, types.intp, value), emit

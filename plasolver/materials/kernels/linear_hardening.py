@@ -2,64 +2,68 @@
 
 import numpy as np
 
-from plasolver.compiling import compiled
+from plasolver.compiling import compiled, inlined
 from plasolver.materials.hardening import Linear
 from plasolver.materials.j2 import J2
 from plasolver.materials.law import MaterialField
-from plasolver.simd import WIDTH, load_up_to, positive_part, prefetch, root, spread, store_up_to, zeros
+from plasolver.simd import AHEAD, WIDTH, load, positive_part, prefetch, root, store, zeros
 
 
 def has_linear_hardening(material: MaterialField) -> bool:
     return all(type(own) in (J2, Linear) for own in (*material.laws, *material.properties.curves))
 
 
-@compiled
+@inlined
 def linear_update(
-    tensor: np.ndarray, moduli: tuple, is_uniform: bool, before: tuple, after: tuple, stress: np.ndarray, first: int
+    axes: tuple,
+    tensor: np.ndarray,
+    moduli: tuple,
+    is_uniform: bool,
+    before: tuple,
+    after: tuple,
+    stress: np.ndarray,
+    first: int,
+    work: np.ndarray,
 ) -> None:
-    """As `update`, at all points. If `stress` is empty, neither it nor `after` is written.
+    """As `update`, at all points of `WIDTH` cells. If `stress` is empty, neither it nor `after` is written.
 
     Memory bandwidth limits the speed. So where the moduli are the same everywhere, only their first entries are read.
+    Two short loops overlap the points' square roots and divisions better than one long loop does.
     """
-    (components, points, count), cells, old = tensor.shape, before[1].shape[1], before[0]
-    bulk, shear, initial, isotropic, kinematic = moduli[:5]
-    new, new_peeq, old_peeq, is_kept = after[0], after[1], before[1], stress.size > 0
+    (points, cells), components = before[1].shape, 2 * len(axes)
+    (bulk, shear, initial, isotropic, kinematic), (old, old_peeq), (new, new_peeq) = moduli[:5], before[:2], after[:2]
     for q in range(points):
-        ahead = cells if q + 1 < points else count - q * cells
-        for c in range(0, count, WIDTH):
-            own, at, left = q * count + c, q * cells + first + c, count - c
-            if is_uniform:
-                K, G, yield_stress = spread(bulk, 0), spread(shear, 0), spread(initial, 0)
-                H, C = spread(isotropic, 0), spread(kinematic, 0)
-            else:
-                K, G, yield_stress = (
-                    load_up_to(bulk, at, left),
-                    load_up_to(shear, at, left),
-                    load_up_to(initial, at, left),
-                )
-                H, C = load_up_to(isotropic, at, left), load_up_to(kinematic, at, left)
-            mean = square = zeros(tensor)
-            for k in range(3):
-                mean += load_up_to(tensor, k * points * count + own, left) * (1 / 3)
-            for k in range(components):
-                strain = load_up_to(tensor, k * points * count + own, left) - mean * (1.0 if k < 3 else 0.0)
-                relative = 2 * G * strain - (2 * G + 2 / 3 * C) * load_up_to(old, k * points * cells + at, left)
-                square += relative * relative
-                prefetch(old, k * points * cells + at + ahead)
-            prefetch(old_peeq, at + ahead)
-            trial, peeq = root(1.5 * square + 1e-30), load_up_to(old_peeq, at, left)
-            flow = 1.5 * positive_part(trial - yield_stress - H * peeq) / ((3 * G + C + H) * trial)
-            for k in range(components):
-                spherical, plastic = mean * (1.0 if k < 3 else 0.0), load_up_to(old, k * points * cells + at, left)
-                strain = load_up_to(tensor, k * points * count + own, left) - spherical
-                plastic += flow * (2 * G * strain - (2 * G + 2 / 3 * C) * plastic)
-                value = 2 * G * (strain - plastic) + 3 * K * spherical
-                store_up_to(tensor, k * points * count + own, left, value)
-                if is_kept:
-                    store_up_to(stress, k * points * cells + at, left, value)
-                    store_up_to(new, k * points * cells + at, left, plastic)
-            if is_kept:
-                store_up_to(new_peeq, at, left, peeq + flow * trial * (2 / 3))
+        at = q * cells + first
+        place, mean, square = 0 if is_uniform else at, zeros(tensor), zeros(tensor)
+        twice_G, C, H = 2 * load(shear, place), load(kinematic, place), load(isotropic, place)
+        for k in range(3):
+            mean += load(tensor, (k * points + q) * WIDTH)
+        store(work, 2 * q * WIDTH, mean * load(bulk, place))
+        for k in range(components):
+            strain = load(tensor, (k * points + q) * WIDTH)
+            strain = strain - mean * (1 / 3) if k < 3 else strain
+            relative = twice_G * strain - (twice_G + 2 / 3 * C) * load(old, k * points * cells + at)
+            store(tensor, (k * points + q) * WIDTH, relative)
+            square += relative * relative
+            prefetch(old, k * points * cells + at + AHEAD)
+        prefetch(old_peeq, at + AHEAD)
+        trial, peeq = root(1.5 * square + 1e-30), load(old_peeq, at)
+        flow = positive_part(trial - load(initial, place) - H * peeq) / ((twice_G + 2 / 3 * (C + H)) * trial)
+        store(work, (2 * q + 1) * WIDTH, flow)
+        if len(stress):
+            store(new_peeq, at, peeq + flow * trial * (2 / 3))
+    for q in range(points):
+        at, spherical, flow = q * cells + first, load(work, 2 * q * WIDTH), load(work, (2 * q + 1) * WIDTH)
+        place = 0 if is_uniform else at
+        kept, modulus = 1 - 2 * load(shear, place) * flow, 2 / 3 * load(kinematic, place)
+        for k in range(components):
+            relative, plastic = load(tensor, (k * points + q) * WIDTH), load(old, k * points * cells + at)
+            value = kept * relative + modulus * plastic
+            value = value + spherical if k < 3 else value
+            store(tensor, (k * points + q) * WIDTH, value)
+            if len(stress):
+                store(stress, k * points * cells + at, value)
+                store(new, k * points * cells + at, plastic + flow * relative)
 
 
 @compiled

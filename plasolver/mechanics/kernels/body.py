@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 import torch
 
-from plasolver.compiling import compiled
+from plasolver.compiling import compiled, inlined
 from plasolver.materials.kernels.law import as_arrays, is_compiled, state_arrays, update
 from plasolver.materials.kernels.linear_hardening import has_linear_hardening, linear_tangent, linear_update
 from plasolver.materials.kernels.plane_stress import plane_stress_update
@@ -21,6 +21,8 @@ from plasolver.mechanics.kernels.basis import (
     project_dilatation,
     strain_of,
 )
+from plasolver.mechanics.kernels.packs import PLANE, SOLID, add_pack_force, pack_strain, project_pack, work_array
+from plasolver.simd import WIDTH
 from plasolver.tensors import Nodal
 from plasolver.threads import run_in_parallel, shares
 
@@ -50,15 +52,21 @@ def optional_arrays(basis: Basis) -> tuple[np.ndarray, ...]:
 class CompiledBody:
     """Called like `body.evaluate`. It computes in the body's own precision.
 
-    With `is_linear`, the hardening is linear and there is no plane stress. Then `force` and `tangent` serve too.
+    With `is_linear`, the hardening is linear, there is no plane stress, and the cells fill a pack. Then `force` and
+    `tangent` serve too.
     """
 
     def __init__(self, body: Body) -> None:
-        self._constants = (geometry_arrays(body) + optional_arrays(body.basis), *as_arrays(body.material))
-        self._material, self._terms = body.material, list(body.material.extra_state)
+        geometry, (moduli, curves) = geometry_arrays(body) + optional_arrays(body.basis), as_arrays(body.material)
+        self._material, self._moduli = body.material, moduli
+        self._terms = list(body.material.extra_state)
         self._last: tuple[State, tuple[np.ndarray, ...]] | None = None
-        self.is_linear = has_linear_hardening(body.material) and body.plane_stress is None
-        self._is_uniform = self.is_linear and all(own.min() == own.max() for own in self._constants[1][:5])
+        self.is_linear = has_linear_hardening(body.material) and body.plane_stress is None and len(geometry[3]) >= WIDTH
+        self._kernel: Callable[..., None] = _evaluate
+        self._constants: tuple = geometry, moduli, curves
+        if self.is_linear:
+            axes, is_uniform = PLANE if body.basis.dim == 2 else SOLID, all(np.ptp(own) == 0 for own in moduli[:5])
+            self._kernel, self._constants = _evaluate_linear, (axes, geometry, moduli, is_uniform)
 
     def __call__(self, displacement: Nodal, state: State) -> Step:
         before = self._arrays(state)
@@ -77,7 +85,7 @@ class CompiledBody:
         """`body.tangent` of some cells, for a step from `before`, with `floor` times G added to its diagonal."""
         stress, peeq = step.stress.numpy(), before["peeq"].numpy()
         out = np.empty((len(stress), *stress[..., cells].shape))
-        linear_tangent(self._constants[1], peeq, self._arrays(step.state), stress, cells.start, floor, out)
+        linear_tangent(self._moduli, peeq, self._arrays(step.state), stress, cells.start, floor, out)
         return torch.from_numpy(out)
 
     def _run(self, nodal: np.ndarray, state: State, before: tuple, after: tuple, stress: np.ndarray) -> np.ndarray:
@@ -85,16 +93,12 @@ class CompiledBody:
         thermal = state[THERMAL_STRAIN].numpy() if THERMAL_STRAIN in state else np.empty((0, 0), nodal.dtype)
         (points, count), fields = before[1].shape, (nodal, thermal, before, after, stress)
         ranges = [(own.start, own.stop) for own in shares(count, points * len(before[0]))]
-        forces, options = [np.zeros_like(nodal) for _ in ranges], (self.is_linear, self._is_uniform)
-        run_in_parallel(
-            _evaluate, [(*self._constants, options, *fields, *own) for own in zip(forces, ranges, strict=True)]
-        )
+        forces = [np.zeros(nodal.shape, nodal.dtype) for _ in ranges]
+        run_in_parallel(self._kernel, [(*self._constants, *fields, *own) for own in zip(forces, ranges, strict=True)])
         return reduce(np.add, forces)
 
     def _arrays(self, state: State) -> tuple[np.ndarray, ...]:
-        """All iterations of a step start from one state, so its back stresses are stacked once."""
-        if not self._terms:
-            return state_arrays(self._material, state)
+        """All iterations of a step start from one state, so it is converted once."""
         if self._last is None or self._last[0] is not state:
             self._last = state, state_arrays(self._material, state)
         return self._last[1]
@@ -105,7 +109,6 @@ def _evaluate(
     geometry: tuple,
     moduli: tuple,
     curves: tuple,
-    options: tuple,
     displacement: np.ndarray,
     thermal: np.ndarray,
     before: tuple,
@@ -116,20 +119,15 @@ def _evaluate(
 ) -> None:
     """Fill the state `after` and `stress`, and add to `force`, for the range `own_cells`."""
     cells, gradients, weights, bbar, plane_stress, hoop, modes = geometry
-    (is_linear, is_uniform), (start, end), points = options, own_cells, len(weights)
+    (start, end), points = own_cells, len(weights)
     for first in range(start, end, BLOCK):
         last = min(first + BLOCK, end)
         tensor, marked = strain_of(cells, gradients, displacement, first, last), plane_stress[first:last]
         has_plane_stress = marked.any()
         add_hoop_strain(cells, hoop, displacement, first, tensor)
         project_dilatation(tensor, weights, bbar, modes, first)
-        for q in range(len(thermal)):
-            for k in range(3):
-                for c in range(last - first):
-                    tensor[k, q, c] -= thermal[q, first + c]
-        if is_linear:
-            linear_update(tensor, moduli, is_uniform, before, after, stress, first)
-        for q in range(0 if is_linear else points):
+        _subtract_expansion(tensor, thermal, first)
+        for q in range(points):
             if has_plane_stress:
                 plane_stress_update(tensor, moduli, curves, before, after, stress, q, first, marked)
             else:
@@ -137,3 +135,47 @@ def _evaluate(
         project_dilatation(tensor, weights, bbar, modes, first)
         add_force(cells, gradients, weights, tensor, first, force)
         add_hoop_force(cells, hoop, weights, tensor, first, force)
+
+
+@compiled
+def _evaluate_linear(
+    axes: tuple,
+    geometry: tuple,
+    moduli: tuple,
+    is_uniform: bool,
+    displacement: np.ndarray,
+    thermal: np.ndarray,
+    before: tuple,
+    after: tuple,
+    stress: np.ndarray,
+    force: np.ndarray,
+    own_cells: tuple,
+) -> None:
+    """As `_evaluate`, for linear hardening. It takes one pack of cells at a time, which stays in the fastest cache."""
+    (cells, gradients, weights, bbar, _, hoop, modes), (start, end), points = geometry, own_cells, len(geometry[2])
+    work, is_projected = work_array(len(cells), points, weights), bbar.any()
+    tensor = np.empty((2 * len(axes), points, WIDTH), weights.dtype)
+    for done in range(start, end, WIDTH):
+        first = min(done, len(bbar) - WIDTH)  # the last pack overlaps the one before it
+        pack_strain(axes, cells, gradients, displacement, first, 0, tensor, work)
+        if len(hoop):
+            add_hoop_strain(cells, hoop, displacement, first, tensor)
+        if is_projected:
+            project_pack(tensor, weights, bbar, modes, first, 0, work)
+        _subtract_expansion(tensor, thermal, first)
+        linear_update(axes, tensor, moduli, is_uniform, before, after, stress, first, work)
+        if is_projected:
+            project_pack(tensor, weights, bbar, modes, first, 0, work)
+        if end - done < WIDTH:
+            tensor[:, :, : done - first] = tensor[:, :, end - first :] = 0
+        add_pack_force(axes, cells, gradients, weights, tensor, first, 0, force, work)
+        if len(hoop):
+            add_hoop_force(cells, hoop, weights, tensor, first, force)
+
+
+@inlined
+def _subtract_expansion(strain: np.ndarray, thermal: np.ndarray, first: int) -> None:
+    for q in range(len(thermal)):
+        for k in range(3):
+            for c in range(strain.shape[2]):
+                strain[k, q, c] -= thermal[q, first + c]

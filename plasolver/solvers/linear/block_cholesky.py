@@ -26,7 +26,7 @@ class BlockCholesky(Cholesky):
         x[:unknowns, :cases] = forces
         x[:unknowns][is_fixed] = 0
         if len(order):
-            panels = self._panels.astype(forces.dtype, copy=False)
+            panels = self._entries.values.astype(forces.dtype, copy=False)
             _substitute_many(layout, order, panels, x, unknowns, self._structure.largest_front)
         return x[:unknowns, :cases]
 

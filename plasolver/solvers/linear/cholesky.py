@@ -1,6 +1,7 @@
 """A multifrontal Cholesky factorisation, laid out for hundreds of back-substitutions."""
 
-from functools import cached_property
+import math
+from functools import cached_property, partial
 
 import numpy as np
 import torch
@@ -12,18 +13,21 @@ from plasolver.solvers.linear.fronts import add_child, close_front, factorise_su
 from plasolver.solvers.linear.krylov import conjugate_gradients, symmetric_product
 from plasolver.solvers.linear.lapack import blas_threads
 from plasolver.solvers.linear.structure import Structure
-from plasolver.solvers.linear.substitution import backward, forward, gather, scatter
+from plasolver.solvers.linear.substitution import COLUMNS, Entries, backward, forward, gather, quantise, scatter
+from plasolver.solvers.vectors import dot
 from plasolver.threads import run_in_parallel
 
 Vector = Float[np.ndarray, " unknown"]
-# A solve that asks for no better relative residual than this may be made in float32.
+# A solve that asks for no better relative residual than this may be made with a rounded factor.
 ROUGH = 1e-2
 # With a smaller pivot than this, relative to the diagonal, float32 is too inaccurate even for a preconditioner.
 MIN_ROUGH_PIVOT = 1e-5
-# A float32 factor may misjudge the energy of the softest motions by this fraction.
-MAX_ROUGH_ERROR = 0.02
-# A float64 factor with fewer entries also keeps a float32 copy, which halves the time of a rough solve.
+# A factor in float32 may misjudge the energy of the softest motions by the first fraction, and in int16 by the second.
+MAX_FLOAT32_ERROR, MAX_INT16_ERROR = 0.02, 0.005
+# A float64 factor with fewer entries also keeps a rounded copy for rough solves.
 MAX_COPIED_ENTRIES = 5e7
+# A factor with fewer entries stays in cache, so int16 would not repay the rounding.
+MIN_INT16_ENTRIES = 3e5
 
 
 class Cholesky:
@@ -33,43 +37,61 @@ class Cholesky:
     """
 
     def __init__(self, structure: Structure, lower: csc_array, dtype: type = np.float64) -> None:
-        self._structure = structure
-        self._panels: np.ndarray = np.empty(structure.entries + WIDTH, dtype)
-        self._lower, self._panels[structure.entries :] = lower if dtype is np.float32 else None, 0
-        pivots = _factorise(structure, lower.data, self._panels)
+        self._structure, self._lower, self._is_exact = structure, lower, dtype is np.float64
+        self._entries = _allocate(structure, dtype)
+        pivots = _factorise(structure, lower.data, self._entries.values)
         self.smallest_pivot = float((pivots / np.abs(lower.data[lower.indptr[structure.order]])).min(initial=1))
 
     @property
     def is_accurate(self) -> bool:
-        """Whether the factor can stand for its matrix. Random forces mostly excite the softest motions."""
-        if self._lower is None or not self.smallest_pivot > MIN_ROUGH_PIVOT:
-            return self._lower is None
-        diagonal = self._lower.data[self._lower.indptr[:-1]]
-        force = np.sqrt(diagonal) * np.random.default_rng(0).uniform(-1, 1, len(diagonal))
-        motion = self._substitute(self._panels, force)
-        error = self._substitute(self._panels, symmetric_product(self._lower, motion)) - motion
-        return bool((diagonal * error**2).sum() <= MAX_ROUGH_ERROR**2 * (diagonal * motion**2).sum())
+        """Whether the factor can stand for its matrix."""
+        if self._is_exact or self._entries.values.dtype == np.int16:
+            return True
+        return self.smallest_pivot > MIN_ROUGH_PIVOT and self._error(self._entries) <= MAX_FLOAT32_ERROR
+
+    def compress(self) -> bool:
+        """Replace a float32 factor by one in int16, if that is accurate too. It halves the time of a solve."""
+        rounded = self._in_int16()
+        self._entries = rounded or self._entries
+        return rounded is not None
 
     def solve(self, force: Vector, accuracy: float = 0.0) -> Vector:
         """`accuracy` is the relative residual that is required."""
         if accuracy >= ROUGH:
-            return self._substitute(self._rough_panels, force)
-        if self._lower is None:
-            return self._substitute(self._panels, force)
-        return conjugate_gradients(self._lower, lambda own: self._substitute(self._panels, own), force, accuracy)
+            return self._substitute(self._rough_entries if self._is_exact else self._entries, force)
+        if self._is_exact:
+            return self._substitute(self._entries, force)
+        return conjugate_gradients(self._lower, partial(self._substitute, self._entries), force, accuracy)
 
     @cached_property
-    def _rough_panels(self) -> np.ndarray:
-        is_copied = self.smallest_pivot > MIN_ROUGH_PIVOT and self._structure.entries < MAX_COPIED_ENTRIES
-        return self._panels.astype(np.float32, copy=False) if is_copied else self._panels
+    def _rough_entries(self) -> Entries:
+        if not (self.smallest_pivot > MIN_ROUGH_PIVOT and self._structure.entries < MAX_COPIED_ENTRIES):
+            return self._entries
+        return self._in_int16() or Entries(*(own.astype(np.float32) for own in self._entries))
 
-    def _substitute(self, panels: np.ndarray, force: Vector) -> Vector:
+    def _in_int16(self) -> Entries | None:
+        structure, values = self._structure, self._entries.values
+        if structure.entries < MIN_INT16_ENTRIES or not self.smallest_pivot > MIN_ROUGH_PIVOT:
+            return None
+        rounded, work = _allocate(structure, np.int16), np.empty(structure.largest_front + WIDTH, values.dtype)
+        quantise(tuple(structure.panels), values, tuple(rounded), work)
+        return rounded if self._error(rounded) <= MAX_INT16_ERROR else None
+
+    def _error(self, entries: Entries) -> float:
+        """The relative error of a solve for the softest motions, which are those that random forces excite most."""
+        diagonal = self._lower.data[self._lower.indptr[:-1]]
+        motion = self._substitute(entries, np.sqrt(diagonal) * self._structure.random_vector)
+        error = self._substitute(entries, symmetric_product(self._lower, motion)) - motion
+        return math.sqrt(dot(diagonal * error, error) / dot(diagonal * motion, motion))
+
+    def _substitute(self, entries: Entries, force: Vector) -> Vector:
         """Each further thread adds to the top fronts in a vector of its own."""
-        structure, result = self._structure, force.copy()
+        structure, result, panels = self._structure, force.copy(), tuple(entries)
         threads, top = structure.schedule(torch.get_num_threads(), True)
         layout, tops = tuple(structure.panels), structure.first_panel[np.column_stack([top, top + 1])]
         x, work = (
-            np.empty((len(threads), n), panels.dtype) for n in (len(structure.order), structure.largest_front + WIDTH)
+            np.empty((len(threads), n), entries.scales.dtype)
+            for n in (len(structure.order), structure.largest_front + WIDTH)
         )
         scale, ranges = gather(force, structure.order, x[0]), [structure.first_panel[own] for own in threads]
         x[1:] = x[0]
@@ -86,6 +108,13 @@ class Cholesky:
         run_in_parallel(backward, [(layout, own, panels, x[0], work[t]) for t, own in enumerate(ranges)])
         scatter(x[0], structure.order, scale, result)
         return result
+
+
+def _allocate(structure: Structure, dtype: type) -> Entries:
+    """It ends in zeros, for the products that read past the last panel."""
+    values: np.ndarray = np.empty(structure.entries + COLUMNS * structure.largest_front + WIDTH, dtype)
+    values[structure.entries :] = 0
+    return Entries(values, np.ones((len(structure.panels.starts), 2), np.result_type(dtype, np.float32)))
 
 
 def _factorise(structure: Structure, values: np.ndarray, panels: np.ndarray) -> np.ndarray:

@@ -55,7 +55,8 @@ class Factoriser:
         reserved: float,
     ) -> None:
         self.pattern, self._graph, self._cells, self.points, self.fixed = pattern, graph, cells, points, fixed
-        self._is_constrained, self._reserved, self._float32_failed = is_constrained, reserved, False
+        self._is_constrained, self._reserved = is_constrained, reserved
+        self._float32_failed = self._int16_failed = False
         self._free = ~fixed.reshape(-1, points.shape[1])
         self._latest: Multigrid | None = None
 
@@ -91,7 +92,9 @@ class Factoriser:
             self._latest = latest.updated(matrix) if latest else Multigrid(matrix, self._grid)
             return _Iterative(self, self._latest)
         if not self._float32_failed and (is_rough or self.structure.operations > MIN_FLOAT32_OPERATIONS):
-            if (factor := Cholesky(self.structure, matrix, np.float32)).is_accurate:
+            factor = Cholesky(self.structure, matrix, np.float32)
+            self._int16_failed = self._int16_failed or not factor.compress()
+            if factor.is_accurate:
                 return factor
             self._float32_failed = True
             del factor

@@ -69,6 +69,11 @@ class Structure:
         places[self.order] = np.arange(len(self.order))
         return _permuted(places, len(self.order), self.pattern.indptr, self.pattern.indices)
 
+    @cached_property
+    def random_vector(self) -> np.ndarray:
+        """For testing factors. It is the same in every run."""
+        return np.random.default_rng(0).uniform(-1, 1, self.pattern.shape[0])
+
     def _schedule(self, threads: int, is_substitution: bool) -> Schedule:
         """Split the heaviest subtree for as long as that shortens the whole."""
         count = len(self.children)

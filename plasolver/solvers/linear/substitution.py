@@ -1,23 +1,38 @@
 """Forward and back substitution. A panel's part of each is one product of a dense matrix and a vector.
 
-Memory bandwidth limits the speed. A vector instruction may read past a column's end, into entries that do not count.
+Memory bandwidth limits the speed. The products take four columns and `WIDTH` rows at a time, and so may read past a
+panel's end, into entries that do not count. `work` has `WIDTH` more entries than the largest front has rows.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from plasolver.compiling import compiled
-from plasolver.simd import WIDTH, load, prefetch, spread, store, total, zeros
+from plasolver.compiling import compiled, inlined
+from plasolver.simd import WIDTH, load, positive_part, prefetch, spread, store, store_rounded, total, zeros
+
+COLUMNS = 4
+# Most panels are too short to trigger the hardware's prefetcher, so the products ask for entries this far ahead.
+PREFETCH = 1024
+
+
+class Entries(NamedTuple):
+    """A panel is its `values` times its two `scales`: one for its own rows, and one for the rows below them."""
+
+    values: np.ndarray
+    scales: np.ndarray
 
 
 @compiled
 def gather(vector: np.ndarray, order: np.ndarray, x: np.ndarray) -> float:
     """Fill `x` with `vector` in `order`, over the scale that is returned. So float32 serves in any units."""
     scale = 1e-300
-    for value in vector:
-        scale = max(scale, abs(value))
+    for i in range(len(vector)):
+        scale += abs(vector[i])
+    inverse = len(vector) / scale
     for place in range(len(order)):
-        x[place] = vector[np.uint64(order[place])] / scale
-    return scale
+        x[place] = vector[np.uint64(order[place])] * inverse
+    return 1 / inverse
 
 
 @compiled
@@ -27,78 +42,98 @@ def scatter(x: np.ndarray, order: np.ndarray, scale: float, vector: np.ndarray) 
 
 
 @compiled
-def forward(layout: tuple, ranges: np.ndarray, panels: np.ndarray, x: np.ndarray, work: np.ndarray) -> None:
+def forward(layout: tuple, ranges: np.ndarray, entries: tuple, x: np.ndarray, work: np.ndarray) -> None:
     """Through some `ranges` of panels. It skips a panel that the right-hand side has not reached."""
-    firsts, starts, ends, rows, offsets = layout
+    (firsts, starts, ends, rows, offsets), (values, scales), own = layout, entries, np.empty_like(work)
     for part in range(len(ranges)):
-        for panel in range(ranges[part, 0], ranges[part, 1]):
-            first, width, below = firsts[panel], firsts[panel + 1] - firsts[panel], ends[panel] - starts[panel]
-            is_reached = False
-            for j in range(np.uint64(first), np.uint64(first + width)):
-                is_reached |= x[j] != 0
+        for panel in range(np.uint64(ranges[part, 0]), np.uint64(ranges[part, 1])):
+            first, start = np.uint64(firsts[panel]), np.uint64(starts[panel])
+            width, below = np.uint64(firsts[panel + np.uint64(1)]) - first, np.uint64(ends[panel]) - start
+            is_reached, upper, lower = False, scales[panel, 0], scales[panel, 1]
+            for j in range(width):
+                own[j] = x[first + j]
+                is_reached |= own[j] != 0
             if not is_reached:
                 continue
-            _fetch(panels, offsets, min(panel + 1, len(starts) - 1))
-            _product(panels, offsets[panel], width + below, width, x, first, work)
-            for j in range(np.uint64(width)):
-                x[np.uint64(first) + j] = work[j]
-            for i in range(np.uint64(below)):
-                x[rows[np.uint64(starts[panel]) + i]] += work[np.uint64(width) + i]
+            store(own, width, 0)
+            _product(values, offsets[panel], np.int64(width + below), np.int64(width), own, work)
+            for j in range(width):
+                x[first + j] = upper * work[j]
+            for i in range(below):
+                x[rows[start + i]] += lower * work[width + i]
 
 
 @compiled
-def backward(layout: tuple, ranges: np.ndarray, panels: np.ndarray, x: np.ndarray, work: np.ndarray) -> None:
-    firsts, starts, ends, rows, offsets = layout
+def backward(layout: tuple, ranges: np.ndarray, entries: tuple, x: np.ndarray, work: np.ndarray) -> None:
+    (firsts, starts, ends, rows, offsets), (values, scales), own = layout, entries, np.empty_like(work)
     for part in range(len(ranges) - 1, -1, -1):
         for panel in range(ranges[part, 1] - 1, ranges[part, 0] - 1, -1):
-            first, width, below = firsts[panel], firsts[panel + 1] - firsts[panel], ends[panel] - starts[panel]
-            _fetch(panels, offsets, max(panel - 1, 0))
-            for j in range(np.uint64(width)):
-                work[j] = x[np.uint64(first) + j]
-            for i in range(np.uint64(below)):
-                work[np.uint64(width) + i] = x[rows[np.uint64(starts[panel]) + i]]
+            first, start = np.uint64(firsts[panel]), np.uint64(starts[panel])
+            width, below = np.uint64(firsts[panel + 1]) - first, np.uint64(ends[panel]) - start
+            upper, lower = scales[panel, 0], scales[panel, 1]
+            for j in range(width):
+                work[j] = upper * x[first + j]
+            for i in range(below):
+                work[width + i] = lower * x[rows[start + i]]
             store(work, width + below, 0)
-            _transposed_product(panels, offsets[panel], width + below, width, work, x, first)
+            _transposed_product(values, offsets[panel], np.int64(width + below), np.int64(width), work, own)
+            for j in range(width):
+                x[first + j] = own[j]
 
 
-@compiled
-def _product(panels: np.ndarray, at: int, height: int, width: int, x: np.ndarray, first: int, out: np.ndarray) -> None:
+@inlined
+def _product(values: np.ndarray, at: int, height: int, width: int, x: np.ndarray, out: np.ndarray) -> None:
     for row in range(0, height, WIDTH):
         store(out, row, 0)
-    for j in range(0, width - 3, 4):
-        a, b, c, d = spread(x, first + j), spread(x, first + j + 1), spread(x, first + j + 2), spread(x, first + j + 3)
-        for row in range(0, height, WIDTH):
+    for j in range(0, width, COLUMNS):
+        a, b, c, d = spread(x, j), spread(x, j + 1), spread(x, j + 2), spread(x, j + 3)
+        for row in range(j & -WIDTH, height, WIDTH):
             entry = at + j * height + row
-            near = load(out, row) + a * load(panels, entry) + b * load(panels, entry + height)
-            store(out, row, near + c * load(panels, entry + 2 * height) + d * load(panels, entry + 3 * height))
-    for j in range(width - width % 4, width):
-        a = spread(x, first + j)
-        for row in range(0, height, WIDTH):
-            store(out, row, load(out, row) + a * load(panels, at + j * height + row))
+            _fetch(values, at + (j + COLUMNS) * height + COLUMNS * row + PREFETCH)
+            near = load(out, row) + a * load(values, entry) + b * load(values, entry + height)
+            store(out, row, near + (c * load(values, entry + 2 * height) + d * load(values, entry + 3 * height)))
+
+
+@inlined
+def _transposed_product(values: np.ndarray, at: int, height: int, width: int, x: np.ndarray, out: np.ndarray) -> None:
+    for j in range((width - 1) & -COLUMNS, -1, -COLUMNS):
+        a = b = c = d = zeros(x)
+        for row in range(j & -WIDTH, height, WIDTH):
+            entry, factor = at + j * height + row, load(x, row)
+            _fetch(values, at + j * height - COLUMNS * row - PREFETCH)
+            a += factor * load(values, entry)
+            b += factor * load(values, entry + height)
+            c += factor * load(values, entry + 2 * height)
+            d += factor * load(values, entry + 3 * height)
+        out[j], out[j + 1], out[j + 2], out[j + 3] = total(a), total(b), total(c), total(d)
+
+
+@inlined
+def _fetch(values: np.ndarray, at: int) -> None:
+    prefetch(values, at)
+    prefetch(values, at + COLUMNS * WIDTH // 2)
 
 
 @compiled
-def _transposed_product(
-    panels: np.ndarray, at: int, height: int, width: int, vector: np.ndarray, x: np.ndarray, first: int
-) -> None:
-    for j in range(0, width - 3, 4):
-        a = b = c = d = zeros(panels)
+def quantise(layout: tuple, values: np.ndarray, out: tuple, work: np.ndarray) -> None:
+    """Round the panels `values` to the int16 `Entries` of `out`."""
+    (firsts, starts, ends, _, offsets), (rounded, scales) = layout, out
+    for panel in range(len(starts)):
+        width, at = firsts[panel + 1] - firsts[panel], offsets[panel]
+        height = width + ends[panel] - starts[panel]
         for row in range(0, height, WIDTH):
-            entry, factor = at + j * height + row, load(vector, row)
-            a += factor * load(panels, entry)
-            b += factor * load(panels, entry + height)
-            c += factor * load(panels, entry + 2 * height)
-            d += factor * load(panels, entry + 3 * height)
-        x[first + j], x[first + j + 1], x[first + j + 2], x[first + j + 3] = total(a), total(b), total(c), total(d)
-    for j in range(width - width % 4, width):
-        a = zeros(panels)
-        for row in range(0, height, WIDTH):
-            a += load(vector, row) * load(panels, at + j * height + row)
-        x[first + j] = total(a)
-
-
-@compiled
-def _fetch(panels: np.ndarray, offsets: np.ndarray, panel: int) -> None:
-    """Prefetch the start of a panel. Most panels are too short to trigger the hardware's own prefetcher."""
-    for entry in range(offsets[panel], min(offsets[panel] + 1024, offsets[panel + 1]), 64 // panels.itemsize):
-        prefetch(panels, entry)
+            store(work, row, 0)
+        for j in range(width):
+            for row in range(0, height, WIDTH):
+                entry, largest = load(values, at + j * height + row), load(work, row)
+                store(work, row, largest + positive_part(entry * entry - largest))
+        for part, (low, high) in enumerate(((0, width), (width, height))):
+            square = 0.0
+            for row in range(np.uint64(low), np.uint64(high)):
+                square = max(square, work[row])
+            scales[panel, part] = scale = np.sqrt(square) / 32_760
+            work[low:high] = 1 / scale if scale else 0.0
+        store(work, height, 0)
+        for j in range(width):
+            for row in range(0, height, WIDTH):
+                store_rounded(rounded, at + j * height + row, load(work, row) * load(values, at + j * height + row))
