@@ -11,7 +11,7 @@ from torch import Tensor
 from plasolver.materials.j2 import J2
 from plasolver.mechanics.body import Body, Step
 from plasolver.mechanics.kernels.body import fastest_evaluate
-from plasolver.mechanics.kernels.recovery import cell_means, mises_of
+from plasolver.mechanics.kernels.recovery import cell_means, fill_mises
 from plasolver.mechanics.material import material_laws
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.recovery import Recovered, Recovery
@@ -111,7 +111,9 @@ class StepFields:
 
 def _mises(tensors: Tensor) -> Tensor:
     flat = np.ascontiguousarray(tensors.numpy().reshape(len(tensors), -1), float)
-    return torch.from_numpy(mises_of(flat).reshape(tensors.shape[1:]))
+    out = np.empty(flat.shape[1])
+    run_in_parallel(fill_mises, [(flat, own.start, own.stop, out) for own in shares(len(out), len(flat))])
+    return torch.from_numpy(out.reshape(tensors.shape[1:]))
 
 
 def row_ends(problem: Problem, steps: Iterable[Step]) -> Iterator[Step]:

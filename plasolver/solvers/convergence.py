@@ -1,5 +1,6 @@
 """The convergence test of a load step."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,4 +31,8 @@ class ResidualTest:
         return max(self.tolerance * scale, 2 * float(round_off))
 
     def passes(self, iterate: Iterate) -> bool:
-        return bool(np.isfinite(iterate.force_norm)) and iterate.residual_norm <= self.target(iterate)
+        return meets(iterate, self.target(iterate))
+
+
+def meets(iterate: Iterate, target: float) -> bool:
+    return math.isfinite(iterate.force_norm) and iterate.residual_norm <= target

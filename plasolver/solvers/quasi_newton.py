@@ -2,19 +2,18 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
 from functools import partial
 
 from plasolver.errors import ConvergenceError
 from plasolver.materials.law import State
-from plasolver.solvers.convergence import ResidualTest
+from plasolver.solvers.convergence import ResidualTest, meets
 from plasolver.solvers.guesses import extrapolation_factor
 from plasolver.solvers.line_search import line_search
 from plasolver.solvers.linear.cholesky import ROUGH
 from plasolver.solvers.linear.stiffness import Factor, Vector
 from plasolver.solvers.newton import inexact_newton
+from plasolver.solvers.secant_pairs import SecantPairs
 from plasolver.solvers.system import Iterate, Load, System
-from plasolver.solvers.vectors import add_multiple, dot
 
 MEMORY = 6
 # Plastic flow makes the body softer than its elastic stiffness, so elastic corrections are scaled up.
@@ -36,25 +35,24 @@ class QuasiNewton:
         self._tangent: Factor | None = None
         self._loads: deque[Load] = deque(maxlen=2)
         self._stage: object = None
+        self._guess_passed = False
+        self._pairs: SecantPairs | None = None
 
     def __call__(self, system: System, state: State, load: Load, guess: Vector, test: ResidualTest) -> Iterate:
         if system.stiffness.uses_multigrid:
             return inexact_newton(system, state, load, guess, test)
-        equation = system.equation(state, load)
-        iterate = equation(guess)
+        iterate = system.equation(state, load, is_last=self._guess_passed)(guess)
+        self._guess_passed = test.passes(iterate)
         tangent, self._tangent = self._tangent if self._load_continues(system, load) else None, None
+        pairs = self._pairs = self._pairs or SecantPairs(MEMORY, system.size)
         for _ in range(MAX_FACTORISATIONS):
-            pairs: deque[tuple[Vector, Vector, float]] = deque(maxlen=MEMORY)
-            norms = [iterate.residual_norm]
-            while not (done := test.passes(iterate)) and _converges_in_time(
-                norms, partial(test.target, iterate), _tangent_cost(system)
-            ):
+            pairs.clear()
+            norms, cost = [iterate.residual_norm], _tangent_cost(system)
+            while not (done := meets(iterate, goal := test.target(iterate))) and _converges_in_time(norms, goal, cost):
                 system.work.iterations += 1
-                direction = _two_loop_recursion(system, tangent, pairs, iterate.residual)
-                before, iterate = iterate, line_search(equation, iterate, direction)
-                increment, change = iterate.displacement - before.displacement, iterate.residual - before.residual
-                if (curvature := dot(increment, change)) > 0:
-                    pairs.append((increment, change, curvature))
+                equation = system.equation(state, load, is_last=len(norms) > 1 and norms[-1] ** 2 < goal * norms[-2])
+                before, iterate = iterate, line_search(equation, iterate, _direction(system, tangent, pairs, iterate))
+                pairs.add(before, iterate)
                 norms.append(iterate.residual_norm)
             if done:
                 self._tangent = tangent
@@ -71,20 +69,9 @@ class QuasiNewton:
         return extrapolation_factor(load - self._loads[1], self._loads[1] - self._loads[0], system.load_metric) > 0
 
 
-def _two_loop_recursion(
-    system: System, tangent: Factor | None, pairs: deque[tuple[Vector, Vector, float]], residual: Vector
-) -> Vector:
-    """Nocedal's recursion for minus the inverse Hessian times `residual`."""
-    force, alphas = -residual, []
-    for increment, change, curvature in reversed(pairs):
-        alphas.append(dot(increment, force) / curvature)
-        add_multiple(force, -alphas[-1], change)
-    direction = system.back_substitute(tangent or system.elastic_factor, force, ROUGH) * (
-        1 if tangent else OVERRELAXATION
-    )
-    for (increment, change, curvature), alpha in zip(pairs, reversed(alphas), strict=True):
-        add_multiple(direction, alpha - dot(change, direction) / curvature, increment)
-    return direction
+def _direction(system: System, tangent: Factor | None, pairs: SecantPairs, iterate: Iterate) -> Vector:
+    solve = partial(system.back_substitute, tangent or system.elastic_factor, accuracy=ROUGH)
+    return pairs.direction(iterate.residual, solve, 1.0 if tangent else OVERRELAXATION)
 
 
 def _tangent_cost(system: System) -> float:
@@ -93,9 +80,9 @@ def _tangent_cost(system: System) -> float:
     return TANGENT_COST + structure.operations / max(structure.entries, 1) / 40
 
 
-def _converges_in_time(norms: list[float], target: Callable[[], float], cost: float) -> bool:
+def _converges_in_time(norms: list[float], goal: float, cost: float) -> bool:
     """Whether the iterations still needed, at the recent rate, cost less than `cost`."""
     if len(norms) <= WINDOW:
         return True
     gain = math.log(norms[-1 - WINDOW] / norms[-1]) / WINDOW
-    return (goal := target()) > 0 and math.log(norms[-1] / goal) < cost * gain and len(norms) < 5 * cost
+    return goal > 0 and math.log(norms[-1] / goal) < cost * gain and len(norms) < 5 * cost

@@ -139,14 +139,17 @@ class System:
         """The size of the force that would prevent the expansion. A body that expands freely has no other scale."""
         return norm(np.einsum("c,cu->u", load, self._thermal_forces)) if self.loading.thermal_strain else 0.0
 
-    def equation(self, state: State, load: Load) -> Callable[[Vector], Iterate]:
-        """The equilibrium of the step from `state` to `load`, as a function of the displacement."""
+    def equation(self, state: State, load: Load, is_last: bool = False) -> Callable[[Vector], Iterate]:
+        """The equilibrium of the step from `state` to `load`, as a function of the displacement.
+
+        If the iterate `is_last` in all likelihood, its stress and state are computed with its force.
+        """
 
         def evaluate(displacement: Vector) -> Iterate:
             def finish() -> Step:
                 return self.evaluate(self._nodal(displacement), state)
 
-            if self._linear:
+            if self._linear and not is_last:
                 force = self._linear.force(displacement.reshape(-1, self.body.basis.dim), state).ravel()
                 return Iterate(displacement, force, self.residual(force, load), finish)
             step = finish()

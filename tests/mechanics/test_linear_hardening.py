@@ -13,7 +13,7 @@ from tests.verification.meshes import grid
 
 @pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize("young", [1e3, "E"])
-@pytest.mark.parametrize("sides", [(2, 2), (20, 16), (4, 4, 4)])
+@pytest.mark.parametrize("sides", [(3, 5), (20, 16), (4, 4, 4)])
 def test_force_state_and_tangent(sides, young, threads, monkeypatch):
     monkeypatch.setattr("plasolver.threads.ENTRIES_PER_THREAD", 10)
     monkeypatch.setattr(torch, "get_num_threads", lambda: threads)

@@ -1,7 +1,6 @@
 """`Body.evaluate` in one compiled pass: strain, return map and internal force."""
 
 from collections.abc import Callable
-from functools import reduce
 
 import numpy as np
 import torch
@@ -93,9 +92,11 @@ class CompiledBody:
         thermal = state[THERMAL_STRAIN].numpy() if THERMAL_STRAIN in state else np.empty((0, 0), nodal.dtype)
         (points, count), fields = before[1].shape, (nodal, thermal, before, after, stress)
         ranges = [(own.start, own.stop) for own in shares(count, points * len(before[0]))]
-        forces = [np.zeros(nodal.shape, nodal.dtype) for _ in ranges]
+        forces = [np.empty(nodal.shape, nodal.dtype) for _ in ranges]
         run_in_parallel(self._kernel, [(*self._constants, *fields, *own) for own in zip(forces, ranges, strict=True)])
-        return reduce(np.add, forces)
+        for other in forces[1:]:
+            run_in_parallel(np.add, [(forces[0][own], other[own], forces[0][own]) for own in shares(*nodal.shape)])
+        return forces[0]
 
     def _arrays(self, state: State) -> tuple[np.ndarray, ...]:
         """All iterations of a step start from one state, so it is converted once."""
@@ -117,9 +118,10 @@ def _evaluate(
     force: np.ndarray,
     own_cells: tuple,
 ) -> None:
-    """Fill the state `after` and `stress`, and add to `force`, for the range `own_cells`."""
+    """Fill the state `after`, `stress` and `force` for the range `own_cells`."""
     cells, gradients, weights, bbar, plane_stress, hoop, modes = geometry
     (start, end), points = own_cells, len(weights)
+    force.fill(0)
     for first in range(start, end, BLOCK):
         last = min(first + BLOCK, end)
         tensor, marked = strain_of(cells, gradients, displacement, first, last), plane_stress[first:last]
@@ -155,6 +157,7 @@ def _evaluate_linear(
     (cells, gradients, weights, bbar, _, hoop, modes), (start, end), points = geometry, own_cells, len(geometry[2])
     work, is_projected = work_array(len(cells), points, weights), bbar.any()
     tensor = np.empty((2 * len(axes), points, WIDTH), weights.dtype)
+    force.fill(0)
     for done in range(start, end, WIDTH):
         first = min(done, len(bbar) - WIDTH)  # the last pack overlaps the one before it
         pack_strain(axes, cells, gradients, displacement, first, 0, tensor, work)

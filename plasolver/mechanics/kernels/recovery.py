@@ -11,17 +11,13 @@ from plasolver.tensors import ROOT_HALF
 
 
 @compiled
-def mises_of(tensors: np.ndarray) -> np.ndarray:
-    """`tensors` has the axes (component, entry), in Mandel's notation."""
-    xx, yy, zz, out = tensors[0], tensors[1], tensors[2], np.empty(tensors.shape[1])
-    for i in range(len(out)):
-        out[i] = ((xx[i] - yy[i]) ** 2 + (yy[i] - zz[i]) ** 2 + (zz[i] - xx[i]) ** 2) / 2
-    for shear in tensors[3:]:
-        for i in range(len(out)):
-            out[i] += 1.5 * shear[i] * shear[i]
-    for i in range(len(out)):
-        out[i] = math.sqrt(out[i])
-    return out
+def fill_mises(tensors: np.ndarray, start: int, end: int, out: np.ndarray) -> None:
+    """For a range of entries. `tensors` has the axes (component, entry), in Mandel's notation."""
+    xx, yy, zz, xy, yz, xz = tensors[0], tensors[1], tensors[2], tensors[3], tensors[-2], tensors[-1]
+    solid = 1.5 * (len(tensors) == 6)
+    for i in range(np.uint64(start), np.uint64(end)):
+        normal = (xx[i] - yy[i]) ** 2 + (yy[i] - zz[i]) ** 2 + (zz[i] - xx[i]) ** 2
+        out[i] = math.sqrt(normal / 2 + 1.5 * xy[i] ** 2 + solid * (yz[i] ** 2 + xz[i] ** 2))
 
 
 @compiled
@@ -71,7 +67,8 @@ def add_at_sides(
 @compiled
 def scale_to_limit(stress: np.ndarray, limit: np.ndarray, keeps_pressure: bool) -> np.ndarray:
     """Scale back, in place, each stress whose Mises stress passes its `limit`. Returns the Mises stress."""
-    equivalent = mises_of(stress)
+    equivalent = np.empty(len(limit))
+    fill_mises(stress, 0, len(limit), equivalent)
     for i in range(len(limit)):
         if equivalent[i] > limit[i]:
             mean = (stress[0, i] + stress[1, i] + stress[2, i]) / 3 * keeps_pressure

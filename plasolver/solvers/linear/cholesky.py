@@ -5,7 +5,6 @@ from functools import cached_property, partial
 
 import numpy as np
 import torch
-from jaxtyping import Float
 from scipy.sparse import csc_array
 
 from plasolver.simd import WIDTH
@@ -13,11 +12,10 @@ from plasolver.solvers.linear.fronts import add_child, close_front, factorise_su
 from plasolver.solvers.linear.krylov import conjugate_gradients, symmetric_product
 from plasolver.solvers.linear.lapack import blas_threads
 from plasolver.solvers.linear.structure import Structure
-from plasolver.solvers.linear.substitution import COLUMNS, Entries, backward, forward, gather, quantise, scatter
-from plasolver.solvers.vectors import dot
+from plasolver.solvers.linear.substitution import COLUMNS, Entries, backward, forward, quantise
+from plasolver.solvers.vectors import Vector, dot
 from plasolver.threads import run_in_parallel
 
-Vector = Float[np.ndarray, " unknown"]
 # A solve that asks for no better relative residual than this may be made with a rounded factor.
 ROUGH = 1e-2
 # With a smaller pivot than this, relative to the diagonal, float32 is too inaccurate even for a preconditioner.
@@ -85,29 +83,22 @@ class Cholesky:
         return math.sqrt(dot(diagonal * error, error) / dot(diagonal * motion, motion))
 
     def _substitute(self, entries: Entries, force: Vector) -> Vector:
-        """Each further thread adds to the top fronts in a vector of its own."""
-        structure, result, panels = self._structure, force.copy(), tuple(entries)
-        threads, top = structure.schedule(torch.get_num_threads(), True)
-        layout, tops = tuple(structure.panels), structure.first_panel[np.column_stack([top, top + 1])]
-        x, work = (
-            np.empty((len(threads), n), entries.scales.dtype)
-            for n in (len(structure.order), structure.largest_front + WIDTH)
-        )
-        scale, ranges = gather(force, structure.order, x[0]), [structure.first_panel[own] for own in threads]
-        x[1:] = x[0]
-        for front in top:
-            x[1:, structure.firsts[front] : structure.firsts[front + 1]] = 0
-        run_in_parallel(forward, [(layout, own, panels, x[t], work[t]) for t, own in enumerate(ranges)])
-        for own, subtrees in zip(x[1:], threads[1:], strict=True):
-            for first, end in structure.firsts[subtrees]:
-                x[0, first:end] = own[first:end]
-            for first, end in structure.panels.firsts[tops]:
-                x[0, first:end] += own[first:end]
-        forward(layout, tops, panels, x[0], work[0])
-        backward(layout, tops, panels, x[0], work[0])
-        run_in_parallel(backward, [(layout, own, panels, x[0], work[t]) for t, own in enumerate(ranges)])
-        scatter(x[0], structure.order, scale, result)
-        return result
+        """Each thread works in a vector of its own. The force is scaled to one, so that float32 serves in any units."""
+        structure, scale = self._structure, math.sqrt(dot(force, force)) or 1.0
+        threads, top, shared = structure.substitution_schedule(torch.get_num_threads())
+        x, solution = np.zeros((len(threads), len(structure.order)), entries.scales.dtype), np.empty_like(force)
+        work = np.empty((len(threads), structure.largest_front + 2 * WIDTH), x.dtype)
+        factor = tuple(structure.panels), tuple(entries)
+        down, up = (*factor, (force, structure.order, 1 / scale)), (*factor, (solution, structure.order, scale))
+        run_in_parallel(forward, [(*down, *own) for own in zip(threads, x, work, strict=True)])
+        if len(top):
+            x[0, shared] = x[:, shared].sum(0)
+            forward(*down, top, x[0], work[0])
+            backward(*up, top, x[0], work[0])
+            x[1:, shared] = x[0, shared]
+        run_in_parallel(backward, [(*up, *own) for own in zip(threads, x, work, strict=True)])
+        solution[structure.prescribed] = force[structure.prescribed]
+        return solution
 
 
 def _allocate(structure: Structure, dtype: type) -> Entries:

@@ -3,16 +3,14 @@
 from collections.abc import Callable
 
 import numpy as np
-from jaxtyping import Float
 from scipy.sparse import csc_array
 
 from plasolver.compiling import compiled
 from plasolver.errors import ConvergenceError
 from plasolver.solvers.linear.blocks import row_ranges
-from plasolver.solvers.vectors import add_multiple, dot
+from plasolver.solvers.vectors import Vector, add_multiple, dot
 from plasolver.threads import run_in_parallel
 
-Vector = Float[np.ndarray, " unknown"]
 MAX_ITERATIONS = 2000
 ROUND_OFF = 1e-14
 MIN_THREAD_ENTRIES = 1_000_000

@@ -1,7 +1,7 @@
 """SciPy's BLAS and LAPACK for compiled code. A routine takes one tuple of its Fortran arguments."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -16,7 +16,9 @@ LOWER, RIGHT, PLAIN, TRANSPOSED = map(ord, "LRNT")
 
 def blas_threads(count: int) -> AbstractContextManager[object]:
     """Limit BLAS to `count` threads. Idle threads busy-wait, which takes the cores from other work."""
-    return _libraries().limit(limits=count)
+    libraries = _libraries()
+    is_set = all(library.num_threads == count for library in libraries.lib_controllers)
+    return nullcontext() if is_set else libraries.limit(limits=count)
 
 
 @cache

@@ -60,7 +60,8 @@ class Structure:
         )
         self._work = (sizes**3.0 - (sizes - own) ** 3.0) / 3
         self.entries, self.operations, self.largest_front = int(offsets[-1]), float(self._work.sum()), int(sizes.max())
-        self.schedule = cache(self._schedule)
+        self.schedule, self.substitution_schedule = cache(self._schedule), cache(self._substitution_schedule)
+        self.prescribed = np.flatnonzero(~free)
 
     @cached_property
     def permuted(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -73,6 +74,13 @@ class Structure:
     def random_vector(self) -> np.ndarray:
         """For testing factors. It is the same in every run."""
         return np.random.default_rng(0).uniform(-1, 1, self.pattern.shape[0])
+
+    def _substitution_schedule(self, threads: int) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+        """Each thread's ranges of panels, the ranges of the top fronts, and the places that those eliminate."""
+        subtrees, top = self.schedule(threads, True)
+        places = [place for front in top for place in range(*self.firsts[front : front + 2])]
+        tops = self.first_panel[np.column_stack([top, top + 1])]
+        return [self.first_panel[own] for own in subtrees], tops, np.array(places, int)
 
     def _schedule(self, threads: int, is_substitution: bool) -> Schedule:
         """Split the heaviest subtree for as long as that shortens the whole."""

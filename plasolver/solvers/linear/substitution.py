@@ -24,36 +24,23 @@ class Entries(NamedTuple):
 
 
 @compiled
-def gather(vector: np.ndarray, order: np.ndarray, x: np.ndarray) -> float:
-    """Fill `x` with `vector` in `order`, over the scale that is returned. So float32 serves in any units."""
-    scale = 1e-300
-    for i in range(len(vector)):
-        scale += abs(vector[i])
-    inverse = len(vector) / scale
-    for place in range(len(order)):
-        x[place] = vector[np.uint64(order[place])] * inverse
-    return 1 / inverse
+def forward(layout: tuple, entries: tuple, source: tuple, ranges: np.ndarray, x: np.ndarray, work: np.ndarray) -> None:
+    """Through some `ranges` of panels. It skips a panel that the right-hand side has not reached.
 
-
-@compiled
-def scatter(x: np.ndarray, order: np.ndarray, scale: float, vector: np.ndarray) -> None:
-    for place in range(len(order)):
-        vector[np.uint64(order[place])] = x[place] * scale
-
-
-@compiled
-def forward(layout: tuple, ranges: np.ndarray, entries: tuple, x: np.ndarray, work: np.ndarray) -> None:
-    """Through some `ranges` of panels. It skips a panel that the right-hand side has not reached."""
+    `source` is the right-hand side, the order of elimination, and a factor. `x` holds what earlier panels have added.
+    """
     (firsts, starts, ends, rows, offsets), (values, scales), own = layout, entries, np.empty_like(work)
+    force, order, factor = source
     for part in range(len(ranges)):
         for panel in range(np.uint64(ranges[part, 0]), np.uint64(ranges[part, 1])):
             first, start = np.uint64(firsts[panel]), np.uint64(starts[panel])
             width, below = np.uint64(firsts[panel + np.uint64(1)]) - first, np.uint64(ends[panel]) - start
             is_reached, upper, lower = False, scales[panel, 0], scales[panel, 1]
             for j in range(width):
-                own[j] = x[first + j]
+                own[j] = x[first + j] + factor * force[np.uint64(order[first + j])]
                 is_reached |= own[j] != 0
             if not is_reached:
+                x[first : first + width] = 0
                 continue
             store(own, width, 0)
             _product(values, offsets[panel], np.int64(width + below), np.int64(width), own, work)
@@ -64,8 +51,10 @@ def forward(layout: tuple, ranges: np.ndarray, entries: tuple, x: np.ndarray, wo
 
 
 @compiled
-def backward(layout: tuple, ranges: np.ndarray, entries: tuple, x: np.ndarray, work: np.ndarray) -> None:
+def backward(layout: tuple, entries: tuple, target: tuple, ranges: np.ndarray, x: np.ndarray, work: np.ndarray) -> None:
+    """`target` is the solution, which is filled, the order of elimination, and a factor."""
     (firsts, starts, ends, rows, offsets), (values, scales), own = layout, entries, np.empty_like(work)
+    solution, order, factor = target
     for part in range(len(ranges) - 1, -1, -1):
         for panel in range(ranges[part, 1] - 1, ranges[part, 0] - 1, -1):
             first, start = np.uint64(firsts[panel]), np.uint64(starts[panel])
@@ -78,7 +67,7 @@ def backward(layout: tuple, ranges: np.ndarray, entries: tuple, x: np.ndarray, w
             store(work, width + below, 0)
             _transposed_product(values, offsets[panel], np.int64(width + below), np.int64(width), work, own)
             for j in range(width):
-                x[first + j] = own[j]
+                x[first + j], solution[np.uint64(order[first + j])] = own[j], factor * own[j]
 
 
 @inlined

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy.sparse import csc_array
 
 from plasolver import Displacement, Material, Problem
+from plasolver.solvers.linear import cholesky
 from plasolver.solvers.linear import structure as symbolic
 from plasolver.solvers.linear.cholesky import ROUGH, Cholesky
 from plasolver.solvers.linear.dissection import dissect
@@ -80,6 +81,21 @@ def test_float32_is_refused_for_a_slender_beam(length, is_accurate):
         box_grid(np.arange(2 * length + 1) / 2, [0, 0.5, 1]), Material(1, 0.3, 1), [Displacement({"x": 0}, 0, 0)]
     )
     assert Cholesky(*elastic_matrix(beam), np.float32).is_accurate == is_accurate
+
+
+@pytest.mark.parametrize("units", [1e-9, 2e11])
+@pytest.mark.parametrize(("length", "is_compressed"), [(2, True), (100, False)])
+def test_int16_serves_a_compact_body_and_is_refused_for_a_slender_one(length, is_compressed, units, monkeypatch):
+    monkeypatch.setattr(cholesky, "MIN_INT16_ENTRIES", 0)
+    mesh = box_grid(np.linspace(0, length, 101), np.linspace(0, 1, 5))
+    structure, lower = elastic_matrix(Problem(mesh, Material(units, 0.3, units), [Displacement({"x": 0}, 0, 0)]))
+    force = np.random.default_rng(0).normal(size=lower.shape[0])
+    force[structure.prescribed] = 0
+    factor, exact = Cholesky(structure, lower, np.float32), np.linalg.solve(whole(lower), force)
+    assert factor.compress() == is_compressed
+    for rough in [Cholesky(structure, lower)] + [factor] * is_compressed:
+        np.testing.assert_allclose(rough.solve(force, ROUGH), exact, atol=0.01 * np.abs(exact).max())
+        np.testing.assert_allclose(rough.solve(force), exact, atol=1e-6 * np.abs(exact).max())
 
 
 @pytest.mark.parametrize("units", [1e-30, 1e30])
