@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
+import numpy as np
 import torch
 
 # Starting a thread costs as much as a pass over this many numbers.
@@ -20,10 +21,15 @@ def shares(count: int, entries: int = 1) -> list[slice]:
     return [slice(count * thread // threads, count * (thread + 1) // threads) for thread in range(threads)]
 
 
-def run_in_parallel(function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
-    """Use torch's OpenMP threads if possible. They busy-wait when idle, and would slow down any other threads."""
-    if len(calls) == 1:
-        return [function(*calls[0])]
+def run_in_parallel(
+    function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], entries: int = ENTRIES_PER_THREAD
+) -> list[Any]:
+    """The results of the `calls`. They run in turn if each passes over few `entries`.
+
+    Use torch's OpenMP threads if possible. They busy-wait when idle, and would slow down any other threads.
+    """
+    if len(calls) == 1 or entries < ENTRIES_PER_THREAD or torch.get_num_threads() == 1:
+        return [function(*call) for call in calls]
     waiting, errors, results = enumerate(calls), [], [None] * len(calls)
 
     def work(_: object = None) -> None:
@@ -41,6 +47,14 @@ def run_in_parallel(function: Callable[..., Any], calls: Sequence[tuple[Any, ...
     if errors:
         raise errors[0]
     return results
+
+
+def add_up(arrays: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
+    """The sum of what the threads have gathered apart. It overwrites the first array."""
+    total = arrays[0]
+    for other in arrays[1:]:
+        run_in_parallel(np.add, [(total[own], other[own], total[own]) for own in shares(len(total), total[:1].size)])
+    return total
 
 
 @cache

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from itertools import islice, starmap
+from itertools import islice
 
 import numpy as np
 import torch
@@ -103,9 +103,7 @@ class StepFields:
             (np.ascontiguousarray(own.numpy(), float).reshape(-1, *weights.shape), weights)
             for own in at_points.values()
         ]
-        means = (
-            run_in_parallel(cell_means, calls) if len(shares(weights.size)) > 1 else list(starmap(cell_means, calls))
-        )
+        means = run_in_parallel(cell_means, calls, weights.size)
         return {name: mean[:, 0] if mean.shape[1] == 1 else mean for name, mean in zip(at_points, means, strict=True)}
 
 

@@ -11,7 +11,6 @@ from jaxtyping import Float, Int
 from scipy.sparse import csr_array
 from torch import Tensor
 
-from plasolver import threads
 from plasolver.materials.kernels.j2 import has_kernel
 from plasolver.mechanics.basis import rule_of
 from plasolver.mechanics.body import Step
@@ -20,6 +19,7 @@ from plasolver.mechanics.kernels.recovery import add_at_sides, scale_to_limit
 from plasolver.mechanics.material import material_regions
 from plasolver.mechanics.problem import Problem
 from plasolver.tensors import Scalars
+from plasolver.threads import run_in_parallel
 
 
 class Recovered(NamedTuple):
@@ -86,9 +86,9 @@ class Recovery:
         excess = backstress_mises
         if not self._is_j2:
             excess = excess.maximum(stress_mises - body.properties.flow_stress(peeq))
-        stress, peeq = self.to_sides(step.stress), self.to_sides(peeq).clamp_(min=0)
-        limit = self._properties.flow_stress(peeq[None])[0] + self.to_sides(excess).clamp_(min=0)
-        return self.limited(stress, peeq, limit)
+        sides = torch.from_numpy(self._to_sides([*step.stress.numpy(), peeq.numpy(), excess.numpy()]))
+        peeq, excess = sides[-2:].clamp_(min=0)
+        return self.limited(sides[:-2], peeq, self._properties.flow_stress(peeq[None])[0] + excess)
 
     def limited(self, stress: Tensor, peeq: Tensor, limit: Tensor) -> Recovered:
         """The deviator is scaled. In plane stress the whole tensor is, so that zz stays zero."""
@@ -108,14 +108,8 @@ class Recovery:
         return result
 
     def to_sides(self, values: Float[Tensor, "*rest point cell"]) -> Float[Tensor, "*rest side"]:
-        fields = np.ascontiguousarray(values.numpy().reshape(-1, *values.shape[-2:]), float)
-        result = np.zeros((len(fields), len(self.node_of)))
-        for matrix, shares in zip(self._matrices.values(), self._shares, strict=True):
-            parts = threads.shares(len(fields), fields[0].size)
-            threads.run_in_parallel(
-                add_at_sides, [(fields[own], matrix, self.sides, shares, result[own]) for own in parts]
-            )
-        return torch.from_numpy(result.reshape(*values.shape[:-2], -1))
+        sides = self._to_sides(list(values.numpy().reshape(-1, *values.shape[-2:])))
+        return torch.from_numpy(sides.reshape(*values.shape[:-2], -1))
 
     def cells_of(self, side: int) -> Int[np.ndarray, " some"]:
         start, end = self._average.indptr[side : side + 2]
@@ -131,3 +125,11 @@ class Recovery:
         own, starts = values.numpy(), np.flatnonzero(np.diff(self.node_of, prepend=-1))
         is_largest = own >= np.maximum.reduceat(own, starts)[self.node_of]
         return np.maximum.reduceat(is_largest * np.arange(len(own)), starts)
+
+    def _to_sides(self, fields: list[Float[np.ndarray, "point cell"]]) -> Float[np.ndarray, "field side"]:
+        """Threads take whole fields."""
+        result = np.zeros((len(fields), len(self.node_of)))
+        pairs = [(np.ascontiguousarray(field, float), out) for field, out in zip(fields, result, strict=True)]
+        for matrix, shares in zip(self._matrices.values(), self._shares, strict=True):
+            run_in_parallel(add_at_sides, [(matrix, self.sides, shares, *pair) for pair in pairs], fields[0].size)
+        return result

@@ -1,9 +1,9 @@
 """Watching a stream of steps."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
-import torch
 from tqdm import tqdm
 
 from plasolver.errors import ConvergenceError
@@ -27,9 +27,9 @@ class ResidualMonitor:
         try:
             for step, load in zip(shown, loads[done:], strict=True):
                 force = step.force.numpy().ravel()
-                if not (np.isfinite(force).all() and torch.isfinite(step.state["peeq"]).all()):
+                if not math.isfinite((size := norm(force)) + step.state["peeq"].numpy().sum()):
                     raise ConvergenceError("the prediction is not finite")
-                self.largest = largest = max(self.largest, norm(force), system.thermal_force(load))
+                self.largest = largest = max(self.largest, size, system.thermal_force(load))
                 imbalance = norm(system.residual(force, load))
                 if imbalance > self.residual * largest and not _is_rigid(system, step, max(largest, imbalance)):
                     self.residual = imbalance / largest if largest else 1.0

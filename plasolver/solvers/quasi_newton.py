@@ -20,7 +20,7 @@ MEMORY = 6
 OVERRELAXATION = 1.35
 MAX_FACTORISATIONS = 40
 # The rate of convergence is judged over this many iterations.
-WINDOW = 3
+WINDOW = 7
 TANGENT_COST = 16
 
 

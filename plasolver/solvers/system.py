@@ -23,6 +23,8 @@ from plasolver.tensors import add_spherical
 Load = Float[np.ndarray, " pattern"]
 # Without hardening the tangent can be singular, so it keeps this fraction of the shear stiffness.
 STIFFNESS_FLOOR = 1e-10
+# No point yields under a displacement that is scaled by this. A power of two adds no round-off.
+ELASTIC_SCALE = 2.0**-200
 
 
 def norm(vector: Vector) -> float:
@@ -200,8 +202,7 @@ class System:
         responses = np.zeros_like(self._forces)
         responses[:, self.fixed] = self._prescribed
         for displacement, unit, thermal in zip(responses, np.eye(len(responses)), self._thermal_forces, strict=True):
-            force = self.body.elastic_force(self._nodal(displacement)).numpy().ravel() - thermal
-            displacement -= self.solve_elastic(self.residual(force, unit))
+            displacement -= self.solve_elastic(self.residual(self._elastic_force(displacement) - thermal, unit))
         return responses
 
     @cached_property
@@ -221,6 +222,12 @@ class System:
             expansion = add_spherical(body.at_rest().stress, torch.from_numpy(strain))
             forces[pattern] = body.basis.internal_force(body.elastic_stress(expansion)).numpy().ravel()
         return forces
+
+    def _elastic_force(self, displacement: Vector) -> Vector:
+        if not self._linear:
+            return self.body.elastic_force(self._nodal(displacement)).numpy().ravel()
+        small = ELASTIC_SCALE * displacement.reshape(-1, self.body.basis.dim)
+        return self._linear.force(small, self.body.at_rest().state).ravel() / ELASTIC_SCALE
 
     def _set_loads(self, fixed: np.ndarray, displacements: np.ndarray, forces: np.ndarray) -> None:
         self.fixed, patterns = np.flatnonzero(fixed), len(self.loading.patterns)

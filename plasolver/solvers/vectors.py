@@ -43,8 +43,15 @@ def differences(a: Vector, b: Vector, c: Vector, d: Vector, first: Vector, secon
     return _sum_over_threads(_differences, len(a), a, b, c, d, first, second)
 
 
+def gathered(vector: np.ndarray, index: np.ndarray, factor: float, dtype: type) -> np.ndarray:
+    """`factor * vector[index]`."""
+    out: np.ndarray = np.empty(len(index), dtype)
+    _sum_over_threads(_gather, len(out), vector, index, factor, out)
+    return out
+
+
 def _sum_over_threads(kernel: Callable[..., Any], size: int, *arguments: object) -> Any:
-    """Each thread calls `kernel` with the start and the end of its own entries."""
+    """Each thread calls `kernel` with the start and the end of its own entries. One with no sum to give returns 0."""
     if size < 2 * ENTRIES_PER_THREAD:
         return kernel(0, size, *arguments)
     return sum(run_in_parallel(kernel, [(own.start, own.stop, *arguments) for own in shares(size)]))
@@ -70,6 +77,13 @@ def _weighted_square(start: int, end: int, weights: Vector, vector: Vector) -> f
 def _add_multiple(start: int, end: int, target: Vector, factor: float, source: Vector) -> int:
     for i in range(np.uint64(start), np.uint64(end)):
         target[i] += factor * source[i]
+    return 0
+
+
+@compiled
+def _gather(start: int, end: int, vector: np.ndarray, index: np.ndarray, factor: float, out: np.ndarray) -> int:
+    for i in range(np.uint64(start), np.uint64(end)):
+        out[i] = factor * vector[np.uint64(index[i])]
     return 0
 
 

@@ -23,7 +23,7 @@ from plasolver.mechanics.kernels.basis import (
 from plasolver.mechanics.kernels.packs import PLANE, SOLID, add_pack_force, pack_strain, project_pack, work_array
 from plasolver.simd import WIDTH
 from plasolver.tensors import Nodal
-from plasolver.threads import run_in_parallel, shares
+from plasolver.threads import add_up, run_in_parallel, shares
 
 
 def fastest_evaluate(body: Body) -> Callable[[Nodal, State], Step]:
@@ -94,9 +94,7 @@ class CompiledBody:
         ranges = [(own.start, own.stop) for own in shares(count, points * len(before[0]))]
         forces = [np.empty(nodal.shape, nodal.dtype) for _ in ranges]
         run_in_parallel(self._kernel, [(*self._constants, *fields, *own) for own in zip(forces, ranges, strict=True)])
-        for other in forces[1:]:
-            run_in_parallel(np.add, [(forces[0][own], other[own], forces[0][own]) for own in shares(*nodal.shape)])
-        return forces[0]
+        return add_up(forces)
 
     def _arrays(self, state: State) -> tuple[np.ndarray, ...]:
         """All iterations of a step start from one state, so it is converted once."""

@@ -45,23 +45,20 @@ def cell_means(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 @compiled
 def add_at_sides(
-    values: np.ndarray, matrix: np.ndarray, sides: np.ndarray, shares: np.ndarray, out: np.ndarray
+    matrix: np.ndarray, sides: np.ndarray, shares: np.ndarray, values: np.ndarray, out: np.ndarray
 ) -> None:
-    """Extrapolate each field of `values` by `matrix` to the cells' nodes, and add each node's share to its side."""
-    (fields, points, count), own = values.shape, np.empty(BLOCK)
+    """Extrapolate `values` by `matrix` to the cells' nodes, and add each node's share to its side."""
+    (points, count), own = values.shape, np.empty(BLOCK)
     for first in range(0, count, BLOCK):
         size = min(BLOCK, count - first)
-        for field in range(fields):
-            for node in range(len(matrix)):
-                for c in range(0, size, WIDTH):
-                    total = zeros(own)
-                    for q in range(points):
-                        total += spread(matrix, node * points + q) * load_up_to(
-                            values, (field * points + q) * count + first + c, size - c
-                        )
-                    store(own, c, total * load_up_to(shares, node * count + first + c, size - c))
-                for c in range(np.uint64(size)):
-                    out[field, np.uint64(sides[node, np.uint64(first) + c])] += own[c]
+        for node in range(len(matrix)):
+            for c in range(0, size, WIDTH):
+                total = zeros(own)
+                for q in range(points):
+                    total += spread(matrix, node * points + q) * load_up_to(values, q * count + first + c, size - c)
+                store(own, c, total * load_up_to(shares, node * count + first + c, size - c))
+            for c in range(np.uint64(size)):
+                out[np.uint64(sides[node, np.uint64(first) + c])] += own[c]
 
 
 @compiled

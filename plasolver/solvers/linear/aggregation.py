@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from plasolver.compiling import compiled
 from plasolver.mechanics.restraint import rigid_motions
 from plasolver.solvers.linear.blocks import row_ranges
+from plasolver.threads import run_in_parallel
 
 Motions = Float[np.ndarray, "unknown motion"]
 # A node with this many times the usual number of neighbours carries a constraint, such as a rigid face.
@@ -29,6 +30,7 @@ class FineGrid:
         graph = csr_array(graph + eye_array(nodes, dtype=bool))
         self.order, self.parts = _separated(graph, reverse_cuthill_mckee(graph, symmetric_mode=True))
         self.unknowns = (self.order[:, None] * self.dim + np.arange(self.dim)).ravel()
+        self.places = np.argsort(self.unknowns)
         graph = graph[self.order][:, self.order]
         graph.sort_indices()
         self._pattern = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
@@ -42,7 +44,8 @@ class FineGrid:
         """The symmetric matrix with this lower triangle, renumbered."""
         values = np.zeros((len(self._mirror), self.dim, self.dim))
         pattern = (*self._pattern, self._mirror, self.order)
-        _fill(lower.indptr, lower.indices, lower.data, pattern, (0,) * self.dim, values)
+        matrix, axes = (lower.indptr, lower.indices, lower.data), (0,) * self.dim
+        run_in_parallel(_fill, [(matrix, pattern, axes, *own, values) for own in row_ranges(self._pattern[1])])
         return bsr_array((values, *self._pattern), shape=lower.shape)
 
 
@@ -76,12 +79,11 @@ def _separated(graph: csr_array, order: np.ndarray) -> tuple[Int[np.ndarray, " n
 
 
 @compiled
-def _fill(
-    starts: np.ndarray, rows: np.ndarray, lower: np.ndarray, pattern: tuple, axes: tuple, out: np.ndarray
-) -> None:
-    (columns, ends, mirror, order), dim = pattern, np.uint64(len(axes))
+def _fill(matrix: tuple, pattern: tuple, axes: tuple, first: int, last: int, out: np.ndarray) -> None:
+    (starts, rows, lower), (columns, ends, mirror, order), dim = matrix, pattern, np.uint64(len(axes))
     block_of = np.empty(len(order), np.uint32)
-    for place, node in enumerate(order):
+    for place in range(first, last):
+        node = order[place]
         for block in range(ends[place], ends[place + 1]):
             block_of[order[columns[block]]] = block
         for i in range(len(axes)):

@@ -12,7 +12,7 @@ from scipy.sparse import bsr_array
 
 from plasolver.compiling import compiled
 from plasolver.simd import WIDTH, load, load_up_to, spread, store, store_up_to, zeros
-from plasolver.threads import run_in_parallel
+from plasolver.threads import run_in_parallel, shares
 
 Single = Float[np.ndarray, " unknown"]
 MAX_THREADS = 8
@@ -50,7 +50,11 @@ class Packed:
     def __init__(self, matrix: bsr_array, kept: Bool[np.ndarray, " block"] | None = None) -> None:
         chosen = np.arange(len(matrix.indices)) if kept is None else np.flatnonzero(kept)
         starts, sides = np.searchsorted(chosen, matrix.indptr).astype(np.uint32), _sides(*matrix.blocksize)
-        values = _pack(np.ascontiguousarray(matrix.data), chosen, sides)
+        blocks, size = np.ascontiguousarray(matrix.data), matrix.blocksize[0] * matrix.blocksize[1]
+        values = np.zeros(len(chosen) * size + WIDTH, np.float32)
+        run_in_parallel(
+            _pack, [(blocks, chosen[own], sides, values[own.start * size :]) for own in shares(len(chosen), size)]
+        )
         self._arrays = starts, matrix.indices[chosen].astype(np.uint32), values, sides
         self._ranges, self._height = row_ranges(starts), matrix.shape[0]
 
@@ -113,15 +117,12 @@ def _fill_product(patterns: tuple, factors: tuple, sides: tuple, first: int, las
 
 
 @compiled
-def _pack(blocks: np.ndarray, chosen: np.ndarray, sides: tuple) -> np.ndarray:
+def _pack(blocks: np.ndarray, chosen: np.ndarray, sides: tuple, values: np.ndarray) -> None:
     height, width = len(sides[0]), len(sides[1])
-    values = np.empty(len(chosen) * height * width + WIDTH, np.float32)
-    values[-WIDTH:] = 0
     for place in range(len(chosen)):
         for j in range(width):
             for i in range(height):
                 values[np.uint64((place * width + j) * height + i)] = blocks[np.uint64(chosen[place]), i, j]
-    return values
 
 
 @compiled

@@ -8,8 +8,8 @@ from scipy.sparse import csc_array
 from plasolver.compiling import compiled
 from plasolver.errors import ConvergenceError
 from plasolver.solvers.linear.blocks import row_ranges
-from plasolver.solvers.vectors import Vector, add_multiple, dot
-from plasolver.threads import run_in_parallel
+from plasolver.solvers.vectors import Vector, add_multiple, dot, weighted_norm
+from plasolver.threads import add_up, run_in_parallel
 
 MAX_ITERATIONS = 2000
 ROUND_OFF = 1e-14
@@ -28,7 +28,7 @@ def symmetric_product(lower: csc_array, vector: Vector) -> Vector:
     ranges, matrix = row_ranges(lower.indptr, MIN_THREAD_ENTRIES), (lower.indptr, lower.indices, lower.data)
     sums = np.zeros((len(ranges), len(vector)))
     run_in_parallel(_add_columns, [(matrix, vector, *own, out) for own, out in zip(ranges, sums, strict=True)])
-    return sums.sum(0) if len(sums) > 1 else sums[0]
+    return add_up(sums)
 
 
 @compiled
@@ -54,7 +54,7 @@ def conjugate_gradients(
     solution, size = np.zeros(len(force)), float(np.abs(force).max(initial=0))
     if not 0 < size < np.inf:
         return force * 0
-    residual, diagonal = force / size, lower.data[lower.indptr[:-1]]
+    residual, roots = force / size, np.sqrt(lower.data[lower.indptr[:-1]])
     target = max(accuracy, ROUND_OFF) ** 2 * dot(residual, residual)
     direction, image, energy = solution, solution, 1.0
     for _ in range(limit):
@@ -63,7 +63,7 @@ def conjugate_gradients(
         add_multiple(direction, -dot(direction, image) / energy, last)
         image = symmetric_product(lower, direction)
         energy = dot(direction, image)
-        if not energy > ZERO_ENERGY * dot(direction, diagonal * direction):
+        if not energy > ZERO_ENERGY * weighted_norm(roots, direction) ** 2:
             raise ConvergenceError(SINGULAR)
         length = dot(direction, residual) / energy
         add_multiple(solution, length, direction)

@@ -5,6 +5,7 @@ only preconditions, so it reads float32 copies.
 """
 
 import copy
+import math
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
@@ -13,7 +14,8 @@ from scipy.sparse import bsr_array, csc_array, csr_array
 from plasolver.errors import ConvergenceError
 from plasolver.solvers.linear.aggregation import FineGrid, aggregate, hubs
 from plasolver.solvers.linear.blocks import Packed, Single, block_rows, product
-from plasolver.solvers.linear.krylov import SINGULAR, Vector, conjugate_gradients
+from plasolver.solvers.linear.krylov import SINGULAR, conjugate_gradients
+from plasolver.solvers.vectors import Vector, dot, gathered
 
 # The coarsest matrix is factorised, and has at most this many unknowns.
 MAX_COARSEST = 1000
@@ -105,9 +107,9 @@ class Multigrid:
         if self._is_stale and self._age >= MAX_AGE:
             self._build()
         self._age += 1
-        unknowns, scale, result = self._grid.unknowns, np.abs(force).max(), np.empty_like(force)
-        result[unknowns] = self._cycle(0, (force / scale).astype(np.float32)[unknowns])
-        return scale * result
+        scale = math.sqrt(dot(force, force))
+        motion = self._cycle(0, gathered(force, self._grid.unknowns, 1 / scale, np.float32))
+        return gathered(motion, self._grid.places, scale, np.float64)
 
     def _cycle(self, level: int, force: Single) -> Single:
         if level == len(self._smoothers):

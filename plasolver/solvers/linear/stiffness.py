@@ -19,7 +19,7 @@ from plasolver.solvers.linear.cholesky import Vector
 from plasolver.solvers.linear.factoriser import Factor, Factoriser
 from plasolver.solvers.linear.graph_ordering import node_graph
 from plasolver.solvers.linear.krylov import SlowConvergence
-from plasolver.threads import run_in_parallel
+from plasolver.threads import add_up, run_in_parallel
 
 __all__ = ["SINGULAR_PIVOT", "Factor", "Stiffness", "Vector"]
 
@@ -70,7 +70,7 @@ class Stiffness(Factoriser):
         )
         size = CHUNK // (4 * basis.dim**2 * points)
         threads = min(torch.get_num_threads(), 1 + count // (4 * size), 4)
-        sums = np.zeros((threads, pattern.nnz))
+        sums = [np.zeros(pattern.nnz) for _ in range(threads)]
 
         def add(thread: int) -> None:
             for start in range(thread * size, count, threads * size):
@@ -85,9 +85,7 @@ class Stiffness(Factoriser):
                 )
 
         run_in_parallel(add, [(thread,) for thread in range(threads)])
-        matrix = csc_array(
-            (sums.sum(0) if threads > 1 else sums[0], pattern.indices, pattern.indptr), shape=pattern.shape
-        )
+        matrix = csc_array((add_up(sums), pattern.indices, pattern.indptr), shape=pattern.shape)
         if self._T is not None:
             return _in_pattern(_constrained(matrix, self._T, self.fixed), self.pattern)
         matrix.data[pattern.indptr[:-1][self.fixed]] = 1.0
