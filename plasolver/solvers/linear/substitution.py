@@ -4,7 +4,7 @@ Memory bandwidth limits the speed. The products take four columns and `WIDTH` ro
 panel's end, into entries that do not count. `work` has `WIDTH` more entries than the largest front has rows.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -71,7 +71,7 @@ def backward(layout: tuple, entries: tuple, target: tuple, ranges: np.ndarray, x
 
 
 @inlined
-def _product(values: np.ndarray, at: int, height: int, width: int, x: np.ndarray, out: np.ndarray) -> None:
+def _product(values: np.ndarray, at: int, height: Any, width: Any, x: np.ndarray, out: np.ndarray) -> None:
     for row in range(0, height, WIDTH):
         store(out, row, 0)
     for j in range(0, width, COLUMNS):
@@ -84,7 +84,7 @@ def _product(values: np.ndarray, at: int, height: int, width: int, x: np.ndarray
 
 
 @inlined
-def _transposed_product(values: np.ndarray, at: int, height: int, width: int, x: np.ndarray, out: np.ndarray) -> None:
+def _transposed_product(values: np.ndarray, at: int, height: Any, width: Any, x: np.ndarray, out: np.ndarray) -> None:
     for j in range((width - 1) & -COLUMNS, -1, -COLUMNS):
         a = b = c = d = zeros(x)
         for row in range(j & -WIDTH, height, WIDTH):
