@@ -16,6 +16,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 WIDTH = 8
 # A loop that reads more arrays than the hardware can follow prefetches their entries this far ahead.
 AHEAD = 64
+# The length of a tuple is part of its type, so a kernel that takes one of these is compiled for that dimension.
+PLANE, SOLID = (0, 1), (0, 1, 2)
 _instruction: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
@@ -185,6 +187,16 @@ def total(typing: Any, pack: Any) -> Any:
 @_instruction
 def root(typing: Any, pack: Any) -> Any:
     return pack(pack), lambda _, builder, __, arguments: _llvm(builder, "sqrt", arguments[0].type, arguments[0])
+
+
+@_instruction
+def select(typing: Any, test: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen` in the lanes where `test` is positive. All three are packs."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
+        return builder.select(builder.fcmp_ordered(">", arguments[0], arguments[0].type(None)), *arguments[1:])
+
+    return test(test, test, test), emit
 
 
 @_instruction

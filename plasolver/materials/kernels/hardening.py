@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from plasolver.compiling import compiled
+from plasolver.compiling import compiled, inlined
 from plasolver.materials.hardening import Hardening, Linear, Saturating, Tabulated
 
 KINDS: dict[type[Hardening], int] = {Linear: 0, Saturating: 1, Tabulated: 2}
@@ -32,11 +32,23 @@ def flow(curves: tuple, cell: int, excess: float, stiffness: float, H: float, pe
     return _tabulated_flow(excess, stiffness, H, segments[own], peeq)
 
 
-@compiled
-def saturating_newton_step(excess: float, stiffness: float, H: float, rate: float, peeq: float, guess: float) -> float:
-    """A better multiplier than `guess`, for a caller that iterates anyway."""
-    remaining = H * math.exp(-rate * (peeq + guess))
-    return max(excess - H + remaining * (1 + rate * guess), 0.0) / (stiffness + rate * remaining)
+@inlined
+def hardening_at(curves: tuple, cell: int, peeq: float) -> tuple[float, float]:
+    """The rise of the flow stress for a unit H, and its slope."""
+    curve_of, kinds, rates, segments = curves
+    own = curve_of[cell]
+    if kinds[own] == 0:
+        return peeq, 1.0
+    if kinds[own] == 1:
+        remaining = math.exp(-rates[own] * peeq) if peeq else 1.0
+        return 1 - remaining, rates[own] * remaining
+    rise = 0.0
+    for piece in range(segments.shape[1]):
+        start, length, slope = segments[own, piece, 0], segments[own, piece, 1], segments[own, piece, 2]
+        if peeq < start + length:
+            return rise + slope * (peeq - start), slope
+        rise += slope * length
+    return rise, 0.0
 
 
 @compiled

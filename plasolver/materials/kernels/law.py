@@ -5,9 +5,9 @@ import numpy as np
 from plasolver.compiling import compiled
 from plasolver.materials.chaboche import Chaboche
 from plasolver.materials.j2 import J2
-from plasolver.materials.kernels.chaboche import chaboche_update
 from plasolver.materials.kernels.hardening import KINDS, encode
 from plasolver.materials.kernels.j2 import j2_update
+from plasolver.materials.kernels.newton_return import newton_return
 from plasolver.materials.law import MaterialField, State
 from plasolver.materials.properties import BACKSTRESS, MODULI
 
@@ -42,12 +42,13 @@ def update(
     stress: np.ndarray,
     q: int,
     first: int,
+    plane_stress: np.ndarray,
 ) -> None:
     """At point `q` of the cells from `first` on, turn `tensor` from strain into stress, and fill `after` and `stress`.
 
-    `tensor` holds the block alone, and the states are those of the whole mesh.
+    `tensor` holds the block alone, and the states are those of the whole mesh. `plane_stress` marks cells of the block.
     """
-    if len(moduli[5]):
-        chaboche_update(tensor, moduli, curves, before, after, stress, q, first, np.empty(0, tensor.dtype))
+    if len(moduli[5]) or plane_stress.any():
+        newton_return(tensor, moduli, curves, before, after, stress, q, first, plane_stress)
     else:
         j2_update(tensor, moduli, curves, before, after, stress, q, first)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from plasolver.compiling import compiled
-from plasolver.mechanics.kernels.packs import PLANE, SOLID, add_pack_force, pack_strain, project_pack, work_array
-from plasolver.simd import WIDTH
+from plasolver.mechanics.kernels.packs import add_pack_force, pack_strain, project_pack, work_array
+from plasolver.simd import PLANE, SOLID, WIDTH
 from plasolver.tensors import ROOT_HALF
 
 # Blocks of cells stay in cache from the gather to the scatter, and the inner loops over them vectorise.

@@ -8,7 +8,6 @@ import torch
 from plasolver.compiling import compiled, inlined
 from plasolver.materials.kernels.law import as_arrays, is_compiled, state_arrays, update
 from plasolver.materials.kernels.linear_hardening import has_linear_hardening, linear_tangent, linear_update
-from plasolver.materials.kernels.plane_stress import plane_stress_update
 from plasolver.materials.law import State, Tangent
 from plasolver.mechanics.basis import Basis
 from plasolver.mechanics.body import THERMAL_STRAIN, Body, Step
@@ -20,8 +19,8 @@ from plasolver.mechanics.kernels.basis import (
     project_dilatation,
     strain_of,
 )
-from plasolver.mechanics.kernels.packs import PLANE, SOLID, add_pack_force, pack_strain, project_pack, work_array
-from plasolver.simd import WIDTH
+from plasolver.mechanics.kernels.packs import add_pack_force, pack_strain, project_pack, work_array
+from plasolver.simd import PLANE, SOLID, WIDTH
 from plasolver.tensors import Nodal
 from plasolver.threads import add_up, run_in_parallel, shares
 
@@ -123,15 +122,11 @@ def _evaluate(
     for first in range(start, end, BLOCK):
         last = min(first + BLOCK, end)
         tensor, marked = strain_of(cells, gradients, displacement, first, last), plane_stress[first:last]
-        has_plane_stress = marked.any()
         add_hoop_strain(cells, hoop, displacement, first, tensor)
         project_dilatation(tensor, weights, bbar, modes, first)
         _subtract_expansion(tensor, thermal, first)
         for q in range(points):
-            if has_plane_stress:
-                plane_stress_update(tensor, moduli, curves, before, after, stress, q, first, marked)
-            else:
-                update(tensor, moduli, curves, before, after, stress, q, first)
+            update(tensor, moduli, curves, before, after, stress, q, first, marked)
         project_dilatation(tensor, weights, bbar, modes, first)
         add_force(cells, gradients, weights, tensor, first, force)
         add_hoop_force(cells, hoop, weights, tensor, first, force)

@@ -10,9 +10,6 @@ from plasolver.compiling import compiled, inlined
 from plasolver.simd import AHEAD, WIDTH, load, load_up_to, prefetch, store, store_up_to, zeros
 from plasolver.tensors import ROOT_HALF
 
-# The length of a tuple is part of its type, so a kernel that takes one of these is compiled for that dimension.
-PLANE, SOLID = (0, 1), (0, 1, 2)
-
 
 @compiled
 def work_array(cell_nodes: int, points: int, like: np.ndarray) -> np.ndarray:
