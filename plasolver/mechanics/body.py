@@ -70,13 +70,15 @@ class Body(TensorGroup):
             return strain
         return with_thickness_strain(self.material, strain, state, self.plane_stress)
 
-    def total_strain(self, step: Step) -> Tensors:
-        """The strain of a finished step. It follows from Hooke's law, so plane stress needs no iteration."""
+    def mechanical_strain(self, step: Step) -> Tensors:
+        """`strain` of a finished step. It follows from Hooke's law, so plane stress needs no iteration."""
         G, K = self.properties.shear, self.properties.bulk
         strain = torch.addcdiv(step.state["plastic_strain"], step.stress, G, value=1 / 2)
-        return add_spherical(
-            strain, trace(step.stress) * (1 / (9 * K) - 1 / (6 * G)) + step.state.get(THERMAL_STRAIN, 0)
-        )
+        return add_spherical(strain, trace(step.stress) * (1 / (9 * K) - 1 / (6 * G)))
+
+    def total_strain(self, step: Step) -> Tensors:
+        strain = self.mechanical_strain(step)
+        return add_spherical(strain, step.state[THERMAL_STRAIN]) if THERMAL_STRAIN in step.state else strain
 
     def tangent(self, displacement: Nodal, state: State) -> Tangent:
         """The derivative of the stress of `evaluate` with respect to the strain of the basis."""

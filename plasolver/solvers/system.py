@@ -4,13 +4,14 @@ import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import torch
 from jaxtyping import Float
 from scipy.sparse import block_diag, csr_array, eye_array
 
+from plasolver.materials.kernels.law import is_compiled
 from plasolver.materials.law import State, Tangent
 from plasolver.mechanics.body import THERMAL_STRAIN, Step
 from plasolver.mechanics.kernels.body import CompiledBody, fastest_evaluate
@@ -166,17 +167,19 @@ class System:
 
     def tangent_factor(self, displacement: Vector, state: State, is_rough: bool = False) -> Factor:
         def tangent_of(cells: slice) -> Tangent:
-            body = self.body.of_cells(cells)
-            tangent = body.tangent(self._nodal(displacement), {name: own[..., cells] for name, own in state.items()})
+            if self._linear and step:
+                return self._linear.tangent(state, step, STIFFNESS_FLOOR, cells)
+            body, own = self.body.of_cells(cells), {name: values[..., cells] for name, values in state.items()}
+            tangent = body.tangent(nodal, own) if strain is None else body.tangent_at(strain[..., cells], own)
             tangent.diagonal().add_(body.properties.shear[..., None], alpha=STIFFNESS_FLOOR)
             return tangent
 
         self.work.factorisations += 1
-        if self._linear:
-            step = self._linear(self._nodal(displacement), state)
-            matrix = self.stiffness.assemble(partial(self._linear.tangent, state, step, STIFFNESS_FLOOR))
-        else:
-            matrix = self.stiffness.assemble(tangent_of)
+        # The kernel finds the zz strain of plane stress many times faster than the torch code.
+        nodal, is_thin = self._nodal(displacement), self.body.plane_stress is not None
+        step = self.evaluate(nodal, state) if self._linear or (is_thin and is_compiled(self.body.material)) else None
+        strain = self.body.mechanical_strain(step) if step and is_thin else None
+        matrix = self.stiffness.assemble(tangent_of)
         return self.stiffness.factorise(matrix, is_rough)
 
     @cached_property

@@ -13,7 +13,6 @@ from numba.extending import overload
 
 from plasolver.compiling import compiled
 from plasolver.materials.kernels.law import update
-from plasolver.materials.kernels.plane_stress import plane_stress_update
 
 MAX_ITERATIONS, MAX_TRIALS = 400, 12
 # A step length is accepted unless the slope at its end has risen past this fraction of the descent at its start.
@@ -33,10 +32,7 @@ def _compiled_update_samples(material, strain, before, after):  # type: ignore[n
         old = (before[:size], before[size], before[size + 1 :].reshape(terms))
         new = (after[:size], after[size], after[size + 1 :].reshape(terms))
         zero = np.int64(0)  # Numba would compile the law anew for a literal
-        if plane_stress[0]:
-            plane_stress_update(strain, moduli, curves, old, new, stress, zero, zero, plane_stress)
-        else:
-            update(strain, moduli, curves, old, new, stress, zero, zero)
+        update(strain, moduli, curves, old, new, stress, zero, zero, plane_stress)
 
     return run
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from plasolver.compiling import compiled
 from plasolver.materials.kernels.law import update
-from plasolver.materials.kernels.plane_stress import plane_stress_update
 from plasolver.mechanics.kernels.basis import BLOCK, add_force, average_dilatation, strain_of
 from plasolver.tensors import ROOT_HALF
 
@@ -20,8 +19,7 @@ def recover(geometry: tuple, moduli: tuple, curves: tuple, states: tuple, stress
     for first in range(0, count, BLOCK):
         last = min(first + BLOCK, count)
         marked, fractions = plane_stress[first:last], weights[:, first:last] / weights[:, first:last].sum(0)
-        has_plane_stress, has_bbar, sums = (
-            marked.any(),
+        has_bbar, sums = (
             bbar[first:last].any(),
             np.empty((components + 6, last - first)),
         )
@@ -32,10 +30,7 @@ def recover(geometry: tuple, moduli: tuple, curves: tuple, states: tuple, stress
                 average_dilatation(tensor, weights, bbar, first)
             sums[:] = 0.0
             for q in range(points):
-                if has_plane_stress:
-                    plane_stress_update(tensor, moduli, curves, before, after, stress, q, first, marked)
-                else:
-                    update(tensor, moduli, curves, before, after, stress, q, first)
+                update(tensor, moduli, curves, before, after, stress, q, first, marked)
                 _add_means(tensor, after, moduli[4][q, first:last], fractions[q], q, first, sums)
                 for term in range(len(terms)):
                     _add_mean(after[2][term], fractions[q], q, first, terms[term, step, first:last])
