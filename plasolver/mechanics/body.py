@@ -82,7 +82,11 @@ class Body(TensorGroup):
 
     def tangent(self, displacement: Nodal, state: State) -> Tangent:
         """The derivative of the stress of `evaluate` with respect to the strain of the basis."""
-        tangent = self.material.tangent(self.strain(displacement, state), state)
+        return self.tangent_at(self.strain(displacement, state), state)
+
+    def tangent_at(self, strain: Tensors, state: State) -> Tangent:
+        """`tangent`, where the mechanical `strain` is known."""
+        tangent = self.material.tangent(strain, state)
         return tangent if self.plane_stress is None else torch.where(self.plane_stress, condensed(tangent), tangent)
 
     def elastic_tangent(self) -> Tangent:

@@ -1,6 +1,5 @@
 """One pass of a method through a problem's history."""
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, replace
@@ -9,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 import torch
 
+from plasolver.compiling import clock
 from plasolver.errors import ConvergenceError, InputError
 from plasolver.mechanics.body import Step
 from plasolver.mechanics.fields import Row, row_ends
@@ -57,11 +57,11 @@ class Run:
             _ = problem.fixed_substeps
         if isinstance(method, Resumable):  # the methods that solve with the stiffness
             check_memory(problem)
-        began, self.problem, self.method, self.name, self.every = time.perf_counter(), problem, method, name, int(every)
+        began, self.problem, self.method, self.name, self.every = clock(), problem, method, name, int(every)
         self.system, self.monitor, self.recorder = system or System(problem), ResidualMonitor(), Recorder(problem)
         self.checks, self.last = Checks(self.recorder, self.system), problem.body.at_rest()
         self.messages = [*messages, *problem_warnings(problem)]
-        self._seconds = time.perf_counter() - began
+        self._seconds = clock() - began
 
     @property
     def count(self) -> int:
@@ -77,15 +77,15 @@ class Run:
         """Solve the remaining rows, and yield the number of each. Each is recorded within `guard`."""
 
         def keep(number: int, row: Row) -> None:
-            began = time.perf_counter()
+            began = clock()
             keeper.append(number, row)
-            self._seconds -= time.perf_counter() - began
+            self._seconds -= clock() - began
 
         if isinstance(keeper, Collector) and isinstance(self.method, Resumable):
             check_memory(self.problem, keeper.bytes)
             self.system.result_bytes = keeper.bytes
         began, done, self.recorder.derived = (
-            time.perf_counter(),
+            clock(),
             self.count * self.problem.steps_per_row,
             keeper.derived,
         )
@@ -99,9 +99,9 @@ class Run:
             with guard():
                 self.recorder.add(step, keep if self.keeps(self.count + 1) else None)
                 self.checks.add_row(step)
-                self.last, self._seconds = step, self._seconds + time.perf_counter() - began
+                self.last, self._seconds = step, self._seconds + clock() - began
             yield self.count
-            began = time.perf_counter()
+            began = clock()
 
     def keep_last(self, keeper: Keeper) -> None:
         """A run that stops early keeps the fields of its last row, whatever `every` is."""

@@ -48,7 +48,7 @@ def compile_kernels() -> None:
         partial(_solve, _bar(2), method="warm"),
         partial(_reduce, _bar(2)),
         partial(_reduce, replace(_bar(2), analysis="plane_stress")),
-        partial(_use_large_solvers, 2, 30),
+        partial(_use_large_solvers, 2, 60),
         partial(_use_large_solvers, 3, 8),
         _calibrate,
         _differentiate,
@@ -92,7 +92,7 @@ def _solve_on_threads() -> None:
 
 
 def _use_large_solvers(dim: int, cells: int) -> None:
-    """A float32 factor, and multigrid of more than one level."""
+    """Factors in float32 and int16, and multigrid of more than one level."""
     for uses_multigrid in (False, True):
         system = System(_bar(dim, cells))
         system.stiffness.uses_multigrid, rest = uses_multigrid, system.at_rest()

@@ -115,7 +115,7 @@ def solve_in_memory(run: Run, progress: bool = False) -> tuple[Solution, Converg
 def _build_method(
     name: str, model: Any, solver: str, start: str | None, tol: float, device: str | torch.device | None
 ) -> tuple[Method, list[str]]:
-    """The method, with its kernels loaded, and a warning for each option that it does not use."""
+    """The method, and a warning for each option that it does not use."""
     module, _, attribute = choose(METHODS, name, "method").partition(".")
     make = getattr(import_module(f"plasolver.methods.{module}"), attribute)
     if not 0 < tol < 1:
@@ -132,7 +132,6 @@ def _build_method(
         options["model"] = ready_model(model or "general", device)
     elif device and device.type != "cpu":
         messages.append(f"device is {device}, but the method {name} runs on the CPU.")
-    load_kernels(None)
     return make(**{option: value for option, value in options.items() if option in used}), messages
 
 
