@@ -1,4 +1,4 @@
-"""What Chaboche's law costs: a solve with two back stresses, over the same with linear hardening."""
+"""What Chaboche's law costs: a solve with two backstresses, over the same with linear hardening."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,7 +16,7 @@ from plasolver import Material, Problem, Saturating
 STEEL = Material(185115, 0.3, 255.4, backstress=[(17430, 157.3), (1762, 3.55)])
 MATERIALS = {
     "linear": replace(STEEL, C=5000, backstress=()),
-    "two back stresses": STEEL,
+    "two backstresses": STEEL,
     "with Voce": replace(STEEL, H=91.7, hardening=Saturating(9.6)),
 }
 # The nominal strain of the plate.

@@ -51,7 +51,8 @@ def torch_fem(problem: Problem, differentiable: bool) -> float:
     from torchfem import Planar
     from torchfem.materials import IsotropicPlasticityPlaneStrain
 
-    material, loading = problem.materials[0], problem.loading
+    material: Any = problem.materials[0]
+    loading = problem.loading
     torch.set_default_dtype(torch.float64)
     try:
         H, yield_stress = float(material.H), leaf(material.yield_stress).requires_grad_(differentiable)
@@ -59,7 +60,7 @@ def torch_fem(problem: Problem, differentiable: bool) -> float:
         model = Planar(torch.from_numpy(problem.mesh.points), torch.from_numpy(problem.mesh.cells), law)
         model.constraints = torch.from_numpy(loading.fixed)
         model.displacements = torch.from_numpy(np.tensordot(list(PULL.values()), loading.displacement, 1))
-        options = {"max_iter": 50, "rtol": TOLERANCE, "return_intermediate": True}
+        options: dict[str, Any] = {"max_iter": 50, "rtol": TOLERANCE, "return_intermediate": True}
         parameters = yield_stress if differentiable else None
         displacement = model.solve(torch.from_numpy(np.r_[0, FACTOR]), differentiable_parameters=parameters, **options)[
             0

@@ -8,7 +8,6 @@ import numpy as np
 import plasolver
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution
-from plasolver.workflows.kernels import load_kernels, load_subspace_kernels
 
 TOLERANCE = 1e-6
 FACTOR = np.interp(np.arange(1, 41), [0, 10, 30, 40], [0, 1, -1, 0])
@@ -32,7 +31,7 @@ def solve(problem: Problem, **options: Any) -> Solution:
 
 
 def warm_up() -> None:
-    for name in ("general", "m_g_p_n_direct"):
-        load_kernels(plasolver.load_model(name).ansatz)
-    load_kernels(None)
-    load_subspace_kernels(True)
+    """Load the kernels."""
+    solve(plate(5000, steps=3))
+    for name in ("general", "m_g_p_n_direct", "m_g_p_n_modal"):
+        solve(plate(100, steps=2), method="operator", model=name)

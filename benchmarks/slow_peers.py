@@ -14,7 +14,7 @@ PATIENCE = 8
 
 def run() -> None:
     for solver in ("auto", "newton"):
-        solve(plate(500), solver=solver)
+        solve(plate(5000, steps=4), solver=solver)
     show(HEADER, (row for H in HARDENING for row in _rows(H)))
 
 

@@ -11,8 +11,8 @@ from plasolver.adjoint.coverage import has_own_law
 from plasolver.adjoint.totals import Totals, gradients_of
 from plasolver.errors import InputError
 from plasolver.materials.law import MaterialField, State, Tangent
-from plasolver.mechanics.body import THERMAL_STRAIN, Body, Step
-from plasolver.tensors import Tensors, add_spherical, contract, tensor_norm, trace
+from plasolver.mechanics.body import Body, Step
+from plasolver.tensors import Tensors, contract, tensor_norm, trace
 
 # A point has yielded if its PEEQ rose by this fraction of the yield strain. Less is round-off.
 MIN_FLOW = 1e-11
@@ -32,9 +32,9 @@ class Update:
             self.yields = bool(yielded.any())
             self._is_evaluated = self.yields or is_own
             self._points = None if is_own else yielded.ravel().nonzero()[:, 0]
-            self.strain = add_spherical(body.total_strain(step), torch.as_tensor(before.get(THERMAL_STRAIN, 0.0)), -1)
-        if not self._is_evaluated:
-            return
+            if not self._is_evaluated:
+                return
+            self.strain = body.mechanical_strain(step)
         self._strain = self._gathered(self.strain).requires_grad_()
         self._before = {name: self._gathered(own).requires_grad_() for name, own in before.items()}
         material = body.material.map(self._gathered)

@@ -87,11 +87,12 @@ def unloading_slopes(strain: np.ndarray, stress: np.ndarray) -> list[float]:
 
 def proof_stress(strain: np.ndarray, stress: np.ndarray, modulus: float, plastic: float) -> float | None:
     """The stress at which the plastic strain first reaches `plastic`, or None if it never does."""
-    departure = np.abs(strain - stress / modulus)
-    if not (departure > 2 * plastic).any():
+    departure, turns = np.abs(strain - stress / modulus), reversals(strain, stress)
+    # Noise crosses the limit early, so take the last crossing before the test is well past it, or turns beyond it.
+    past = np.r_[np.flatnonzero(departure > 2 * plastic), turns[departure[turns] > plastic]]
+    if not len(past):
         return None
-    # Noise crosses the limit early, so take the last crossing before the test is well past it.
-    inside = np.flatnonzero(departure[: np.argmax(departure > 2 * plastic)] <= plastic)
+    inside = np.flatnonzero(departure[: past.min()] <= plastic)
     rows = slice(inside[-1], inside[-1] + 2) if len(inside) else slice(1)
     return float(np.interp(plastic, departure[rows], np.abs(stress[rows])))
 

@@ -11,7 +11,7 @@ VALUES_IN_A_LINE = 8
 
 
 def problem_file_text(result: Calibration) -> str:
-    # A material without back stresses would otherwise be written in one wrapped line.
+    # A material without backstresses would otherwise be written in one wrapped line.
     style = None if result.parameters.backstress else False
     text = yaml.safe_dump({"material": result.entry}, sort_keys=False, default_flow_style=style)
     return f"# {_caption(result)}\n{text}"

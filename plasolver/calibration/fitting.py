@@ -30,7 +30,7 @@ class Fit:
     """The result of `fit`.
 
     Attributes:
-        parameters: With the fastest back stress first.
+        parameters: With the fastest backstress first.
         uncertainty: The standard error of the logarithm of each parameter, and zero for one that is held.
         is_yield_bound: Whether the yield stress is at its lower limit.
     """

@@ -151,7 +151,7 @@ def _fit_warnings(tests: Sequence[Coupon], found: Fit, undetermined: list[str]) 
     fitted = found.parameters
     if not any(map(_yields_in_reverse, tests)):
         split = (
-            "The split between H and the back stresses is arbitrary"
+            "The split between H and the backstresses is arbitrary"
             if fitted.backstress
             else "All hardening is fitted as isotropic"
         )

@@ -54,7 +54,7 @@ def integrate(strain: np.ndarray, vector: np.ndarray) -> np.ndarray:
     E, yield_stress, H = vector[0], vector[1], vector[2]
     rates, C = np.maximum(vector[3::2], 1e-30), vector[2::2].copy()
     C[0] = H * rates[0]
-    # Entry 0 is the rise of the flow stress, and the others are the back stresses.
+    # Entry 0 is the rise of the flow stress, and the others are the backstresses.
     state, moduli, integral = np.zeros(len(rates)), np.zeros(len(rates)), np.zeros(len(rates))
     stress, plastic = np.empty(len(strain)), 0.0
     for row in range(len(strain)):

@@ -57,7 +57,7 @@ def predict(arguments: Namespace, out: TextIO) -> None:
 
 
 def calibrate(arguments: Namespace, out: TextIO) -> None:
-    """Fit elasticity, isotropic hardening and back stresses to uniaxial tests."""
+    """Fit elasticity, isotropic hardening and backstresses to uniaxial tests."""
     from plasolver.calibration.export import problem_file_text
     from plasolver.workflows.calibrating import calibrate
 

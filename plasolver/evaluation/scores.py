@@ -1,6 +1,5 @@
 """An operator's scores on one problem, and their summary over many."""
 
-import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from plasolver.compiling import clock
 from plasolver.errors import ConvergenceError
 from plasolver.evaluation.errors import FIELDS, errors
 from plasolver.evaluation.reference import Reference, newton_iterations
@@ -72,10 +72,10 @@ def time_methods(operator: Operator, problem: Problem) -> dict[str, float]:
     }
     times = {}
     for name, method in methods.items():
-        uncached, began = replace(problem), time.perf_counter()
+        uncached, began = replace(problem), clock()
         with suppress(ConvergenceError):  # the errors show it
             _ = method(uncached).mises
-        times[name] = time.perf_counter() - began
+        times[name] = clock() - began
     return times
 
 

@@ -1,6 +1,5 @@
 """Error against time. The fair rivals of an operator are the solver at loose tolerances and on coarser meshes."""
 
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -9,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
 
+from plasolver.compiling import clock
 from plasolver.evaluation.scores import predict, solve_to
 from plasolver.mechanics.mesh import Mesh
 from plasolver.mechanics.norms import relative_error
@@ -57,9 +57,9 @@ def measure(
     """The least time, with set-up and all fields. Interpolating to the reference's mesh is not counted."""
     seconds = np.inf
     for _ in range(repeats):
-        own, began = replace(problem, mesh=replace(problem.mesh)) if bare else problem, time.perf_counter()
+        own, began = replace(problem, mesh=replace(problem.mesh)) if bare else problem, clock()
         mises = method(own).mises
-        seconds = min(seconds, time.perf_counter() - began)
+        seconds = min(seconds, clock() - began)
     if problem is not reference.problem:
         mises = _interpolated(mises, problem.mesh, reference.problem.mesh)
     return Point(setting, seconds, relative_error(mises, reference.mises))

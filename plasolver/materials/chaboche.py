@@ -1,4 +1,4 @@
-"""Chaboche's law: J2 plasticity with a sum of Armstrong-Frederick back stresses, integrated by backward Euler."""
+"""Chaboche's law: J2 plasticity with a sum of Armstrong-Frederick backstresses, integrated by backward Euler."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -19,7 +19,7 @@ MAX_ITERATIONS = 20
 class Chaboche(Law):
     """The law that replaces `J2` when a material has a `backstress`. It has no incremental potential.
 
-    Each of the `terms` back stresses follows dq = 2/3 C d(plastic strain) - gamma q d(peeq), with its C and gamma from
+    Each of the `terms` backstresses follows dq = 2/3 C d(plastic strain) - gamma q d(peeq), with its C and gamma from
     the properties. The centre of the yield surface is their sum, plus that of linear kinematic hardening.
     """
 
@@ -40,7 +40,7 @@ class Chaboche(Law):
         return stress, after | dict(zip(self.extra_state, backstresses, strict=True))
 
     def exact_tangent(self, strain: Tensors, state: State, properties: Properties) -> Tangent:
-        # The tangent of the radial return, plus a term for the turn of the flow direction as the back stresses decay.
+        # The tangent of the radial return, plus a term for the turn of the flow direction as the backstresses decay.
         step, stiffness = ReturnMap(strain, state, properties, self._stacked(state)), 3 * properties.shear
         multiplier = step.multiplier()
         end = step.at(multiplier)
@@ -74,8 +74,8 @@ class Trial(NamedTuple):
 class ReturnMap:
     """One backward Euler step, as a scalar equation for the plastic multiplier g.
 
-    The plastic strain grows by sqrt(3/2) g n, and each back stress becomes r (q + sqrt(2/3) C g n), where
-    r = 1 / (1 + gamma g). So n is the direction of xi = trial stress - linear back stress - sum(r q), and the yield
+    The plastic strain grows by sqrt(3/2) g n, and each backstress becomes r (q + sqrt(2/3) C g n), where
+    r = 1 / (1 + gamma g). So n is the direction of xi = trial stress - linear backstress - sum(r q), and the yield
     condition is F(g) = sqrt(3/2) |xi| - (3G + linear C + sum(r C)) g = flow_stress(peeq + g).
     """
 
@@ -109,7 +109,7 @@ class ReturnMap:
     def _iterate(self) -> Scalars:
         """Replace F by its tangent, and let the hardening curve solve the rest.
 
-        No back stress exceeds C / gamma. So F falls and is convex, and the iterates rise to the root from zero.
+        No backstress exceeds C / gamma. So F falls and is convex, and the iterates rise to the root from zero.
         """
         flow_stress, multiplier = self.properties.flow_stress(self.peeq), torch.zeros_like(self.peeq)
         accuracy = torch.finfo(multiplier.dtype).eps ** 0.5

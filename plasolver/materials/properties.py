@@ -30,7 +30,7 @@ class Properties(TensorGroup):
         C: The linear kinematic hardening modulus.
         curves: The isotropic hardening curves that occur.
         curve_of: For each cell, the index of its curve.
-        backstress_C: The modulus of each Armstrong-Frederick back stress, shape (term, point, cell). It is zero where
+        backstress_C: The modulus of each Armstrong-Frederick backstress, shape (term, point, cell). It is zero where
             a material has fewer terms than another, and None if no material has any.
         backstress_gamma: Their rates of recall, likewise.
     """

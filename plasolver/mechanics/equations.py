@@ -118,8 +118,13 @@ class Equations:
         distances, nearest = KDTree(mesh.points[second]).query(mesh.points[first] + shift)
         if np.linalg.norm(shift) <= MATCH_TOLERANCE * mesh.extent:
             raise InputError("the two sides are in the same place. Name opposite sides, or use `tie`.")
-        if distances.max() > MATCH_TOLERANCE * mesh.extent or len(np.unique(nearest)) < len(nearest):
+        if distances.max() > MATCH_TOLERANCE * mesh.extent:
             raise InputError(f"{describe_node(mesh, first[distances.argmax()])} has no match opposite. {remedy}")
+        if (shared := np.bincount(nearest)[nearest] > 1).any():
+            raise InputError(
+                f"{describe_node(mesh, first[shared.argmax()])} is in the same place as another node of its side, so "
+                "its match is ambiguous. Give each part its own periodic pair of sides, or merge the nodes."
+            )
         return first, second[nearest]
 
     def _tie(self, constraint: Tie) -> Iterator[Block]:

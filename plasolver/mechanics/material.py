@@ -42,8 +42,8 @@ class Material:
         law: The constitutive law. The default is von Mises plasticity.
         expansion: The coefficient of thermal expansion, as a number or the name of a field. It is the strain for a unit
             of the problem's `temperature`.
-        backstress: Chaboche's nonlinear kinematic hardening, as a pair (C, gamma) for each Armstrong-Frederick back
-            stress: dq = 2/3 C d(plastic strain) - gamma q d(peeq). They add to that of the linear `C`. Each value is a
+        backstress: Chaboche's nonlinear kinematic hardening, as a pair (C, gamma) for each Armstrong-Frederick
+            term: dq = 2/3 C d(plastic strain) - gamma q d(peeq). They add to that of the linear `C`. Each value is a
             number or the name of a field.
     """
 
@@ -81,7 +81,7 @@ class Material:
         return values | {"yield_stress": self.hardening.table[0][1], "H": 1.0}
 
     def backstress_parameters(self) -> dict[str, float | str]:
-        """C and gamma of each back stress in turn, under the names that messages give them.
+        """C and gamma of each backstress in turn, under the names that messages give them.
 
         Raises:
             InputError: If `backstress` is not a list of pairs, or the law is not `J2`.

@@ -1,10 +1,10 @@
 """An estimate of an operator's error, from the residual of its own answer."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
 
+from plasolver.compiling import clock
 from plasolver.errors import ConvergenceError
 from plasolver.materials.law import State
 from plasolver.mechanics.body import Step
@@ -45,7 +45,7 @@ class ErrorEstimate:
         for step, load, is_extreme in zip(steps, system.loading.factors, _extremes(system.loading), strict=True):
             self.was_skipped = not system.is_factorised and system.loading.fixed.size > MAX_UNKNOWNS
             if not self.was_skipped and step.force.isfinite().all():
-                began, test = time.perf_counter(), ResidualTest(system, TOLERANCE, largest_force)
+                began, test = clock(), ResidualTest(system, TOLERANCE, largest_force)
                 guesses, state = [step.displacement + offset, step.displacement], corrected.state
                 iterate, contraction = _iterated(system, guesses, state, load)
                 if (is_extreme or contraction > SLOW_CONTRACTION) and not test.passes(iterate):
@@ -54,7 +54,7 @@ class ErrorEstimate:
                 own, better = (cell_mean(mises(source.stress)) for source in (step, corrected))
                 offset = corrected.displacement - step.displacement
                 self._norms.append([float(v.norm()) for v in (own - better, better, offset, corrected.displacement)])
-                self.seconds += time.perf_counter() - began
+                self.seconds += clock() - began
             yield step
 
     @property

@@ -42,7 +42,7 @@ class StepErrorGauge:
 
     To stay cheap, it measures only the steps that stand out by an indicator. The error of the radial return grows with
     the turn of the stress across the direction of flow. Other laws also err in a straight step, the more as it is long.
-    A back stress of Chaboche's law errs by its change, times the fraction of it that the step forgets.
+    A backstress of Chaboche's law errs by its change, times the fraction of it that the step forgets.
     """
 
     def __init__(self, body: Body) -> None:

@@ -1,8 +1,8 @@
 """The physics loss compared with the data loss."""
 
-import time
 from statistics import pstdev
 
+from plasolver.compiling import clock
 from plasolver.evaluation.reference import solve_for_label
 from plasolver.studies.plots import ERROR_COLUMNS, line_plot
 from plasolver.studies.results import Row, StudyResult
@@ -49,7 +49,7 @@ def _label_cost(runner: StudyRunner, case: str) -> list[Row]:
     count = runner.config(case)["data"]["train"]
     problems = [runner.problem(case, index, split="train") for index in range(min(count, TIMED_LABELS))]
     solve_for_label(runner.problem(case, split="train"))  # the first solve loads compiled code
-    began = time.perf_counter()
+    began = clock()
     size = sum(4 * solve_for_label(problem).size for problem in problems) / len(problems)
-    each = (time.perf_counter() - began) / len(problems)
+    each = (clock() - began) / len(problems)
     return [{"labels": count, "seconds_each": each, "seconds": count * each, "megabytes": count * size / 1e6}]

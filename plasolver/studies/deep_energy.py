@@ -1,11 +1,11 @@
 """The deep energy method, on the problem of the paper's appendix."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
 
 from plasolver.cases.plate import SUPPORTS
+from plasolver.compiling import clock
 from plasolver.evaluation.errors import FIELDS, relative_error, scalar_field
 from plasolver.mechanics.problem import Problem
 from plasolver.mechanics.solution import Solution
@@ -65,10 +65,10 @@ def pulled_plate(runner: StudyRunner, law: str, nodes: int) -> Problem:
 
 
 def _errors(problem: Problem, iterations: int) -> list[Row]:
-    began = time.perf_counter()
-    reference, between = reference_solution(problem), time.perf_counter()
+    began = clock()
+    reference, between = reference_solution(problem), clock()
     solution = Solution.record(problem, deep_energy_steps(problem, WorkCounts(), iterations))
-    seconds = {"fem_seconds": between - began, "dem_seconds": time.perf_counter() - between}
+    seconds = {"fem_seconds": between - began, "dem_seconds": clock() - between}
     without_network = Solution.record(problem, deep_energy_steps(problem, WorkCounts(), iterations=0))
     return [
         {"step": row + 1}

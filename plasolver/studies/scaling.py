@@ -1,6 +1,5 @@
 """Solution time against the size of the mesh."""
 
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -8,6 +7,7 @@ from functools import partial
 import numpy as np
 import torch
 
+from plasolver.compiling import clock
 from plasolver.evaluation.errors import relative_error
 from plasolver.evaluation.scores import TIMED_TOLERANCE
 from plasolver.mechanics.body import Step
@@ -70,9 +70,9 @@ def _compare(runner: StudyRunner, case: str, count: int, solvers: dict[str, Solv
 
 def _timed(solver: Solver, problem: Problem) -> tuple[float, np.ndarray]:
     """The seconds, set-up included, and the Mises stress. A whole solution would take 4 GB at a million nodes."""
-    fresh, began = replace(problem), time.perf_counter()
+    fresh, began = replace(problem), clock()
     stress = [fresh.body.basis.cell_mean(mises(step.stress).cpu()).numpy() for step in solver(fresh)]
-    return time.perf_counter() - began, np.array(stress)
+    return clock() - began, np.array(stress)
 
 
 def _fem(problem: Problem) -> Iterator[Step]:

@@ -40,13 +40,13 @@ def calibrate(
     engineering: bool = False,
     out: str | Path | None = None,
 ) -> Calibration:
-    """Fit elasticity, Voce's isotropic hardening and Chaboche's back stresses to uniaxial tests.
+    """Fit elasticity, Voce's isotropic hardening and Chaboche's backstresses to uniaxial tests.
 
     Args:
         *tests: For each test a CSV file or a workbook, or a mapping of names to columns. Each starts unloaded.
         strain: The name of the column of total strain, which is positive in tension.
         stress: The name of the column of stress. The material is in its unit.
-        backstresses: The number of back stresses, from 0 to 5.
+        backstresses: The number of backstresses, from 0 to 5.
         nu: Poisson's ratio, which these tests do not measure. The default is 0.3, with a warning.
         modulus: A value at which to hold Young's modulus. By default it is measured.
         strain_unit: `ratio`, `percent` or `microstrain`. The default is the unit in the column's label, or a ratio.

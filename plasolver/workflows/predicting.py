@@ -1,12 +1,12 @@
 """`plasolver predict`: many answers from one model."""
 
-import time
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import torch
 
+from plasolver.compiling import clock
 from plasolver.errors import ConvergenceError, InputError, InputWarning, located
 from plasolver.mechanics.parameters import as_numbers
 from plasolver.mechanics.problem import Problem, same_part
@@ -72,7 +72,7 @@ def predictions(operator: Operator, problems: Iterable[tuple[str, Problem]], est
     """A solution for each problem, also for one that stops early. The names are for messages."""
     parts: list[_Part] = []
     for name, problem in problems:
-        began = time.perf_counter()
+        began = clock()
         part = next((part for part in parts if same_part(problem, part.problem)), None)
         if part is None:
             part = _Part(problem)
@@ -112,7 +112,7 @@ def _deferred(trajectory: Trajectory, operator: Operator, began: float) -> Solut
         converged=trajectory.failure is None,
         steps=trajectory.steps_done // trajectory.problem.steps_per_row,
         iterations=trajectory.iterations,
-        seconds=time.perf_counter() - began,
+        seconds=clock() - began,
         residual=None,
         warnings=notes,
     )

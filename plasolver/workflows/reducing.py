@@ -1,11 +1,11 @@
 """`plasolver reduce`: a fast model of one part."""
 
 import math
-import time
 import warnings
 from dataclasses import replace
 from itertools import chain, islice
 
+from plasolver.compiling import clock
 from plasolver.errors import ConvergenceError, InputError, InputWarning
 from plasolver.mechanics.parameters import as_numbers
 from plasolver.mechanics.problem import Problem
@@ -14,7 +14,6 @@ from plasolver.operators.reduced.building import CHECKS, build_reduced, complete
 from plasolver.operators.reduced.operator import ReducedOperator
 from plasolver.operators.scope import check_scope
 from plasolver.operators.subspace.trajectory import Trajectory
-from plasolver.workflows.kernels import load_kernels, load_subspace_kernels
 from plasolver.workflows.solving import solve
 
 # The problem's own history is among those to build from, unless it has more steps than this.
@@ -46,8 +45,6 @@ def reduce(problem: Problem, error: float = 0.01, *, progress: bool = False) -> 
     check_error(error, "error")
     check_scope(problem := as_numbers(problem), "a reduced model")
     loading, ranges = problem.loading, history_ranges(problem, [problem.history])
-    load_kernels(None)
-    load_subspace_kernels(False)
     histories = random_histories(ranges)
     checking = list(islice(histories, CHECKS))
     own = {name: column for name, column in zip(loading.patterns, loading.factors.T, strict=True) if name}
@@ -97,11 +94,11 @@ def _record_timings(model: ReducedOperator, problem: Problem) -> None:
             solution = solve(problem, tol=1e-6)
         except ConvergenceError as failure:
             solution = failure.solution
-    began = time.perf_counter()
+    began = clock()
     trajectory = Trajectory(model.reduced_system(problem), problem)
-    reactions = time.perf_counter() - began
+    reactions = clock() - began
     list(trajectory.blocks())
-    fields, solver = time.perf_counter() - began, solution.summary.seconds
+    fields, solver = clock() - began, solution.summary.seconds
     seconds = model.origin["seconds"] + solver + fields
     model.origin |= {
         "seconds": seconds,

@@ -24,7 +24,6 @@ from plasolver.methods.finite_elements import SOLVERS
 from plasolver.methods.method import Method
 from plasolver.methods.run import Run
 from plasolver.solvers.guesses import CLASSICAL_GUESSES
-from plasolver.workflows.kernels import load_kernels, load_subspace_kernels
 
 if TYPE_CHECKING:
     from plasolver.operators.operator import Operator
@@ -136,14 +135,11 @@ def _build_method(
 
 
 def ready_model(model: str | Path | Operator, device: str | torch.device | None) -> Operator:
-    """The model on `device`, with its kernels loaded. A model that the caller passed stays where it is."""
+    """The model on `device`. A model that the caller passed stays where it is."""
     # A finite element solve does without these imports.
-    from plasolver.operators.modal.operator import ModalOperator
     from plasolver.operators.model_file import load_model
     from plasolver.operators.operator import Operator
     from plasolver.operators.reduced.operator import ReducedOperator
-    from plasolver.operators.stepwise import StepwiseOperator
-    from plasolver.operators.subspace.operator import SubspaceOperator
 
     operator = model if isinstance(model, Operator) else load_model(model)
     if device is not None and (device := find_device(device)) != operator.device:
@@ -155,7 +151,4 @@ def ready_model(model: str | Path | Operator, device: str | torch.device | None)
             )
         else:
             operator = copy.deepcopy(operator).to(device)
-    load_kernels(operator.ansatz if isinstance(operator, StepwiseOperator) else None)
-    if isinstance(operator, SubspaceOperator):
-        load_subspace_kernels(isinstance(operator, ModalOperator))
     return operator

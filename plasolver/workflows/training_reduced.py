@@ -18,7 +18,6 @@ from plasolver.training.loggers import SafeWandbLogger, destination, make_logger
 from plasolver.training.ranks import Ranks
 from plasolver.workflows.building import build_generator
 from plasolver.workflows.config import Config
-from plasolver.workflows.kernels import load_kernels
 from plasolver.workflows.reducing import check_error, missed_error
 from plasolver.workflows.run_folder import check_usable, locked, new_folder
 from plasolver.workflows.testing import finish_run, stored_config
@@ -57,7 +56,6 @@ def train_reduced(config: Config, overrides: Sequence[str]) -> Run | None:
         try:
             print(destination(logger), file=sys.stderr)
             logger.log_hyperparams(config)
-            load_kernels(None)
             model = build_reduced(part, iter(histories[CHECKS:]), iter(histories), error, progress=True)
             model.ranges, model.origin["config"] = ranges, stored_config(config)
             if not model.origin["meets_error"]:

@@ -23,6 +23,12 @@ def test_a_clean_test_is_left_alone(scale):
     assert coupon.proof_stress(0.002) == pytest.approx(abs(scale) * (550 - 300 * np.exp(-0.02)), rel=1e-3)
 
 
+def test_the_proof_stress_is_that_of_the_first_loading_when_it_turns_soon_after():
+    strain = np.interp(np.arange(1600), [0, 200, 600, 1000, 1600], [0, 0.004, -0.004, 0.004, -0.01])
+    coupon = prepared(strain, LAW.stress(strain))
+    assert coupon.proof_stress(0.002) == pytest.approx(550 - 300 * np.exp(-0.02), rel=1e-3)
+
+
 def test_a_toe_and_an_offset_are_removed():
     stress = LAW.stress(PULL)
     coupon = prepared(PULL + 0.001 + 0.002 * (1 - np.exp(-stress / 15)), stress)

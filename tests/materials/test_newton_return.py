@@ -1,4 +1,4 @@
-"""The compiled return with back stresses and in plane stress, against the equations that it must solve."""
+"""The compiled return with backstresses and in plane stress, against the equations that it must solve."""
 
 import numpy as np
 import torch

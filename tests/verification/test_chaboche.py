@@ -33,7 +33,7 @@ def test_strain_cycles_follow_the_closed_form(substeps, within):
     strains, stresses = loop(0.005)
     solution = ps.solve(strained(strains, substeps=substeps))
     within("stress", solution.stress[:, 0, 0] / stresses - 1, 0.01 if substeps == "auto" else 0.003)
-    within("back stress", solution.backstress_mises[:, 0] + YIELD - np.abs(solution.stress[:, 0, 0]), 1e-4)
+    within("backstress", solution.backstress_mises[:, 0] + YIELD - np.abs(solution.stress[:, 0, 0]), 1e-4)
     within("nodal stress", solution.nodal_mises - solution.mises, 1e-6)
 
 

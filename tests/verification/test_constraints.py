@@ -165,3 +165,9 @@ def test_a_stored_problem_keeps_its_constraints():
 def test_what_cannot_be_solved_is_refused(boundary, options, message):
     with pytest.raises(InputError, match=message):
         Problem(square(), STEEL, boundary, {"a": [0, 1]}, **options).check()
+
+
+def test_periodic_sides_with_coincident_nodes_are_refused_for_that():
+    layers = united(grid([0, 1], [0, 1]), grid([0, 1], [1, 2]))
+    with pytest.raises(InputError, match="same place as another node of its side"):
+        Problem(layers, STEEL, ROLLERS, constraints=[Periodic({"x": 0}, {"x": 1})]).check()

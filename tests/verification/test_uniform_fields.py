@@ -65,5 +65,5 @@ def test_ssnp14_tension_and_shear_with_prager_hardening(references, within, solv
     within("strain xy", ux[0, 1, 0] / 2 / target["eps_xy_tensor"][1:4] - 1, 1e-5)
     state = list(replay(problem.body, torch.from_numpy(solution.displacement)))[rows[0]].state
     backstress = plain_components(problem.body.material.backstress(state)).numpy()[[0, 1, 3], 0, 0]
-    within("back stress", backstress / [target[f"back_{name}_MPa"][1] for name in ("xx", "yy", "xy")] - 1, 1e-5)
+    within("backstress", backstress / [target[f"back_{name}_MPa"][1] for name in ("xx", "yy", "xy")] - 1, 1e-5)
     assert solution.mises[-1, 0] < 1e-6 * 181

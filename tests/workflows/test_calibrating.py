@@ -51,7 +51,7 @@ def test_the_command_recovers_the_example_s_law_and_writes_it(tmp_path, capsys):
 
 @pytest.mark.parametrize("terms", [0, 2, 5])
 def test_the_deck_reader_gives_back_the_numbers_of_the_abaqus_keywords(terms, tmp_path):
-    """Five back stresses need a second line."""
+    """Five backstresses need a second line."""
     pairs = ((30123.4, 251.5), (3000.0, 20.25), (1.5e-5, 0.01), (4.2e6, 2e4), (700.0, 3.0))[:terms]
     result = Calibration(Parameters(200123.0, 250.5, 90.25, 10.125, pairs), 0.28, {}, [], [COUPON])
     rest = "*Solid Section, elset=all, material=CALIBRATED\n*Step\n*Static\n*Boundary\n1,1,2\n4,1,2\n*End Step\n"

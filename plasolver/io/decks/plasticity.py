@@ -72,7 +72,7 @@ def _parameters(card: Card, count: int, bounds: Bounds) -> list[float]:
         is_open = len(records[-1]) < count
     # A last gamma that is left out is zero.
     if not records or any(not count - 1 <= len(record) <= count + 1 for record in records):
-        raise InputError(f"give the yield stress, and C and gamma for each of the {count // 2} back stresses.")
+        raise InputError(f"give the yield stress, and C and gamma for each of the {count // 2} backstresses.")
     rows = np.array([[*record, 0, 0][: count + 1] for record in records])
     return within(rows[:, -1], rows[:, :-1], bounds).tolist()
 
@@ -104,7 +104,7 @@ def _flow_stress(size: Stated, strain: np.ndarray) -> np.ndarray:
 
 
 def _half_cycle(deck: Deck, card: Card, strain: np.ndarray, shift: np.ndarray, count: int) -> Stated:
-    """Back stresses whose sum, C / gamma (1 - exp(-gamma strain)), fits the `shift` of the yield surface in tension."""
+    """Backstresses whose sum, C / gamma (1 - exp(-gamma strain)), fits the `shift` of the yield surface in tension."""
     if shift.min() < -1e-3 * np.abs(shift).max():
         raise InputError("the stress of the half cycle is below that of *Cyclic Hardening. Correct one of the two.")
     if len(strain) == 1 or np.allclose(shift * strain[-1], strain * shift[-1], rtol=1e-6):
@@ -122,7 +122,7 @@ def _half_cycle(deck: Deck, card: Card, strain: np.ndarray, shift: np.ndarray, c
     fitted = ", ".join(f"({C:.5g}, {gamma:.5g})" for C, gamma in pairs)
     deck.warn(
         card,
-        f"the back stresses are fitted to the table, as (C, gamma) = {fitted}. "
+        f"the backstresses are fitted to the table, as (C, gamma) = {fitted}. "
         f"They miss its stress by up to {np.abs(fit.fun).max():.3g}, and Abaqus's own fit may differ.",
     )
     return {"backstress": pairs}

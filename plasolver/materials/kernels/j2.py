@@ -27,7 +27,7 @@ def j2_update(
     q: int,
     first: int,
 ) -> None:
-    """As `update`, with no back stress but the linear one."""
+    """As `update`, with no backstress but the linear one."""
     components, _, count = tensor.shape
     own = slice(first, first + count)
     K, G, yield_stress = moduli[0][q, own], moduli[1][q, own], moduli[2][q, own]

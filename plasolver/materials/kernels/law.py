@@ -19,7 +19,7 @@ def is_compiled(material: MaterialField) -> bool:
 
 
 def as_arrays(material: MaterialField) -> tuple[tuple[np.ndarray, ...], tuple[np.ndarray, ...]]:
-    """The arguments `moduli` and `curves` of `update`. J2 has an empty list of back stresses."""
+    """The arguments `moduli` and `curves` of `update`. J2 has an empty list of backstresses."""
     properties = material.properties
     fields = dict.fromkeys(BACKSTRESS, properties.bulk.new_empty(0, 0, 0)) | properties.at_points()
     moduli = tuple(fields[name].numpy() for name in (*MODULI, *BACKSTRESS))
@@ -27,7 +27,7 @@ def as_arrays(material: MaterialField) -> tuple[tuple[np.ndarray, ...], tuple[np
 
 
 def state_arrays(material: MaterialField, state: State) -> tuple[np.ndarray, ...]:
-    """A state as `update` takes it: the plastic strain, PEEQ, and a stack of the back stresses."""
+    """A state as `update` takes it: the plastic strain, PEEQ, and a stack of the backstresses."""
     plastic, terms = state["plastic_strain"].numpy(), [state[name].numpy() for name in material.extra_state]
     return plastic, state["peeq"].numpy(), np.stack(terms) if terms else np.empty((0, *plastic.shape), plastic.dtype)
 

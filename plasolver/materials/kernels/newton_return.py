@@ -1,4 +1,4 @@
-"""The return map with back stresses, in plane stress, or both: one scalar equation for the plastic multiplier g.
+"""The return map with backstresses, in plane stress, or both: one scalar equation for the plastic multiplier g.
 
 In the terms of `chaboche.ReturnMap`, the Mises stress T of xi must equal S = flow_stress(peeq + g) + (3G + linear C +
 sum(r C)) g. The return then takes the fraction theta = 3G g / S of xi from the trial stress.
@@ -39,9 +39,9 @@ PACKS = 4
 # A pack's work array begins with these rows. The first five are those of `moduli`.
 BULK, SHEAR, YIELD, ISOTROPIC, KINEMATIC, PEEQ, MEAN, COUPLING = range(0, 8 * WIDTH, WIDTH)
 MULTIPLIER, THETA, LOW, HIGH, HARDENING, SLOPE = range(8 * WIDTH, 14 * WIDTH, WIDTH)
-# Then come four tensors: the plastic strain, xi without the back stresses, xi, and its derivative by g.
+# Then come four tensors: the plastic strain, xi without the backstresses, xi, and its derivative by g.
 PLASTIC, RELATIVE, XI, FADING, TERMS = range(14 * WIDTH, 39 * WIDTH, 6 * WIDTH)
-# Each back stress then has its C, gamma, r and old tensor.
+# Each backstress then has its C, gamma, r and old tensor.
 MODULUS, GAMMA, RECALL, BACKSTRESS, TERM = 0, WIDTH, 2 * WIDTH, 3 * WIDTH, 9 * WIDTH
 
 

@@ -1,13 +1,13 @@
 """Growing a reduced model until it meets an error on histories that it was not built from."""
 
 import sys
-import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
+from plasolver.compiling import clock
 from plasolver.errors import InputError
 from plasolver.mechanics.norms import relative_error
 from plasolver.mechanics.problem import Problem
@@ -65,7 +65,7 @@ def build_reduced(
     part: Problem, building: Iterator[History], checking: Iterator[History], error: float, progress: bool
 ) -> ReducedOperator:
     """The first model whose Mises error on the checks meets `error`, or else the best. `origin` says how it went."""
-    began, system, tolerance = time.perf_counter(), System(part), min(TOLERANCE * error, 1e-4)
+    began, system, tolerance = clock(), System(part), min(TOLERANCE * error, 1e-4)
 
     def solve(histories: Iterator[History], count: int) -> list[Solved]:
         problems = (replace(part, history=completed(history, part), substeps=1) for history in islice(histories, count))
@@ -101,7 +101,7 @@ def build_reduced(
         "points": len(model.basis.points),
         "histories": len(solved) + CHECKS,
         "collapsed": sum(own.collapsed for own in solved + checks),
-        "seconds": time.perf_counter() - began,
+        "seconds": clock() - began,
     }
     return model
 

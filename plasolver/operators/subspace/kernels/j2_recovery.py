@@ -94,7 +94,7 @@ def _take(block: np.ndarray, whole: np.ndarray, first: int, total: int) -> None:
 
 @compiled
 def _trial(strain: np.ndarray, moduli: np.ndarray, state: np.ndarray, trial: np.ndarray) -> None:
-    """The Mises norm of the trial stress less the back stress."""
+    """The Mises norm of the trial stress less the backstress."""
     n = len(trial)
     for at in range(0, n, WIDTH):
         shear = 2 * load(moduli, n + at)
