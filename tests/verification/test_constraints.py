@@ -9,7 +9,7 @@ import plasolver
 from plasolver import Coupling, Displacement, Equation, Force, InputError, Material, Moment, Periodic, Pressure, Problem
 from plasolver.io.schema import decode, encode
 from plasolver.mechanics.elements import HEX20, QUAD8
-from tests.verification.meshes import grid
+from tests.verification.meshes import grid, united
 
 E, NU, YIELD, H = 200e3, 0.3, 200.0, 2e3
 STEEL, ELASTIC = Material(E, NU, YIELD, H=H), Material(E, 0.0, np.inf)
