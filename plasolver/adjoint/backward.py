@@ -32,7 +32,7 @@ from plasolver.mechanics.body import THERMAL_STRAIN, Step
 from plasolver.mechanics.recovery import Recovery
 from plasolver.mechanics.supports import supports_of
 from plasolver.solvers.system import System
-from plasolver.tensors import Tensors, trace
+from plasolver.tensors import Tensors, contract, trace
 
 # The relative residual of the adjoint's linear systems is the solve's tolerance, within these bounds.
 ACCURACY = (1e-11, 1e-7)
@@ -104,12 +104,20 @@ class Adjoint:
             added[2] -= (strain[2] + (tangent[:, 2] * added).sum(0)) / tangent[2, 2]
         strain, state = update.pull_back(stress + added, own.state, self.totals)
         if self.body.basis.weights.requires_grad:
-            force_gradient = torch.from_numpy(own.force + adjoint).view_as(step.force)
-            basis = self.body.basis
-            pairs = [(basis.strain(step.displacement), strain), (basis.internal_force(step.stress), force_gradient)]
-            self.totals.pull_back(pairs)
+            self._add_geometry(step, own.force + adjoint, strain)
         self._add_loads(own, entry, adjoint, strain, state[THERMAL_STRAIN] - trace(strain))
         return state
+
+    def _add_geometry(self, step: Step, virtual: np.ndarray, strain: Tensors) -> None:
+        """The work of the internal force on the displacement `virtual` is that of the stress on its strain."""
+        basis = self.body.basis
+        if basis.gradients.requires_grad and basis.bbar is None and basis.hoop is None:  # faster than autograd
+            pairs = [(step.displacement.numpy(), strain), (virtual, self.system.body.basis.weights * step.stress)]
+            self.totals.add(basis.gradients, self.basis.shape_gradient_derivative(pairs))
+            self.totals.add(basis.weights, contract(self.basis.strain(virtual), step.stress))
+            return
+        work = basis.weights * contract(basis.strain(torch.from_numpy(virtual).view_as(step.force)), step.stress)
+        self.totals.pull_back([(basis.strain(step.displacement), strain), (work.sum(), ONE)])
 
     def _add_loads(self, own: Gradient, entry: Entry, adjoint: np.ndarray, strain: Tensors, thermal: Tensor) -> None:
         start, nodal = entry.stage.start if entry.stage else 0, self.problem.mesh.points.size

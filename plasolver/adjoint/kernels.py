@@ -11,6 +11,7 @@ from plasolver.mechanics.kernels.basis import (
     add_force,
     add_hoop_force,
     add_hoop_strain,
+    component_of,
     project_dilatation,
     strain_of,
 )
@@ -41,6 +42,26 @@ class CompiledBasis:
         force = np.zeros(self._nodal)
         _transposed_product(self._geometry, tangent.contiguous().numpy(), displacement.reshape(self._nodal), force)
         return force.ravel()
+
+    def shape_gradient_derivative(self, pairs: list[tuple[Vector, Tensors]]) -> torch.Tensor:
+        """The derivative by `Basis.gradients` of the sum of strain(displacement) : tensor, with no B-bar or hoop."""
+        cells, out = self._geometry[0], np.zeros_like(self._geometry[1])
+        for displacement, tensor in pairs:
+            _add_outer_products(cells, displacement.reshape(self._nodal), tensor.contiguous().numpy(), out)
+        return torch.from_numpy(out)
+
+
+@compiled
+def _add_outer_products(cells: np.ndarray, displacement: np.ndarray, tensor: np.ndarray, out: np.ndarray) -> None:
+    cell_nodes, dim, points, count = out.shape
+    for a in range(cell_nodes):
+        for i in range(dim):
+            own = displacement[:, i][cells[a]]
+            for j in range(dim):
+                k, factor = component_of(i, j)
+                for q in range(points):
+                    for c in range(count):
+                        out[a, j, q, c] += factor * own[c] * tensor[k, q, c]
 
 
 @compiled

@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 from torch import Tensor
 
 from plasolver.materials.hardening import Hardening
-from plasolver.tensors import Scalars, TensorGroup, Tensors, add_spherical, deviator, join_last, trace
+from plasolver.tensors import Scalars, TensorGroup, Tensors, add_spherical, join_last, trace
 
 T = TypeVar("T")
 MODULI = ("bulk", "shear", "yield_stress", "H", "C")
@@ -77,7 +77,7 @@ class Properties(TensorGroup):
         Returns:
             The stress, of the same shape.
         """
-        return add_spherical(2 * self.shear * deviator(strain), self.bulk * trace(strain))
+        return add_spherical(2 * self.shear * strain, torch.sub(self.bulk, self.shear, alpha=2 / 3) * trace(strain))
 
     def flow_stress(self, peeq: Scalars) -> Scalars:
         """The radius of the yield surface, as a Mises stress.

@@ -177,8 +177,9 @@ def _sum_of_products(first: Tensor, second: Tensor) -> Tensor:
     """The sum over the first axis of `first * second`. A matrix product would be rounded where TF32 is on."""
     if not first.is_cpu and len(first) > 2 and first[0].numel() < MAX_PRODUCT_AT_ONCE:
         return (first * second).sum(0)  # fewer launches, for more memory
-    total = first[0] * second[0]
-    for left, right in zip(first[1:], second[1:], strict=True):
+    (left, right), *others = zip(first, second, strict=True)  # the gradient of a slice would be padded with zeros
+    total = left * right
+    for left, right in others:
         total.addcmul_(left, right)
     return total
 
