@@ -1,4 +1,7 @@
-"""A solve on two threads against one, at 100,000 nodes, by the wall clock. It needs two idle cores."""
+"""A solve on two threads against one, at 100,000 nodes, by the wall clock. It needs two idle cores.
+
+Each time is the median of several rounds.
+"""
 
 import time
 from collections.abc import Iterator
@@ -6,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import torch
 
 import plasolver
@@ -14,7 +18,7 @@ from benchmarks.measure import limit_threads, show
 from benchmarks.problems import plate, solve, warm_up
 from plasolver.mechanics.problem import Problem
 
-NODES, STEPS_IN_3D = 100_000, 4
+NODES, STEPS_IN_3D, ROUNDS = 100_000, 4, 3
 
 
 def run() -> None:
@@ -27,7 +31,9 @@ def run() -> None:
 def _rows() -> Iterator[list[object]]:
     for name, make in {"plate": lambda: plate(NODES), "3D block": _block}.items():
         problem = make()
-        one, two = (_seconds(problem, threads) for threads in (1, 2))
+        one, two = np.median(
+            [[_seconds(problem, threads) for threads in (1, 2)] for _ in range(ROUNDS)], axis=0
+        ).tolist()
         yield [name, one, two, one / two]
 
 
