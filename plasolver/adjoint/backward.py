@@ -82,7 +82,7 @@ class Adjoint:
             if entry.ends_row:
                 self._add_stage_change(own, entry.row + 1)
                 self._add_outputs(own, entry, step, {n: g[entry.row] for n, g in outputs.items() if g[entry.row].any()})
-            update = Update(self.body, before, step, self._elastic)
+            update = Update(self.body, before, step, self._elastic, self.system.linear)
             if has_own_law(self.body.material):
                 check_own_law(self.system.body, before, step, update)
             self.solver.enter(entry.stage)

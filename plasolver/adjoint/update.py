@@ -12,6 +12,7 @@ from plasolver.adjoint.totals import Totals, gradients_of
 from plasolver.errors import InputError
 from plasolver.materials.law import MaterialField, State, Tangent
 from plasolver.mechanics.body import Body, Step
+from plasolver.mechanics.kernels.body import CompiledBody
 from plasolver.tensors import Tensors, contract, tensor_norm, trace
 
 # A point has yielded if its PEEQ rose by this fraction of the yield strain. Less is round-off.
@@ -21,10 +22,12 @@ MIN_FLOW = 1e-11
 class Update:
     """`before` is the state that `step` started from, and `elastic` is the tangent of Hooke's law.
 
+    `kernel` is the compiled body, if its hardening is linear.
+
     `tangent` is the derivative of stress with respect to strain. It is not condensed for plane stress.
     """
 
-    def __init__(self, body: Body, before: State, step: Step, elastic: Tangent) -> None:
+    def __init__(self, body: Body, before: State, step: Step, elastic: Tangent, kernel: CompiledBody | None) -> None:
         self.material, self.step, self.tangent = body.material, step, elastic
         with torch.no_grad():
             properties, is_own = body.properties, has_own_law(body.material)
@@ -42,6 +45,9 @@ class Update:
         if is_own:
             rows = (torch.autograd.grad(row.sum(), self._strain, retain_graph=True)[0] for row in stress)
             self.tangent = torch.stack(list(rows))
+        elif kernel:
+            peeq = torch.where(yielded, before["peeq"], step.state["peeq"])
+            self.tangent = kernel.tangent({"peeq": peeq}, step, 0.0, slice(0, None))
         else:
             with torch.no_grad():
                 self.tangent = self._scattered(elastic, material.exact_tangent(self._strain, self._before))

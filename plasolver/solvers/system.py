@@ -80,7 +80,7 @@ class System:
         self.body, self.loading, self.work = problem.body, problem.loading, WorkCounts()
         self.points, self.size = problem.mesh.points, problem.body.basis.nodes * problem.mesh.dim
         self.evaluate, self._steps_per_row = fastest_evaluate(self.body), problem.steps_per_row
-        self._linear = self.evaluate if isinstance(self.evaluate, CompiledBody) and self.evaluate.is_linear else None
+        self.linear = self.evaluate if isinstance(self.evaluate, CompiledBody) and self.evaluate.is_linear else None
         self.result_bytes = 0.0  # the memory that factors must leave free
         self.stage: Stage | None = None
         self._T: csr_array | None = None
@@ -152,8 +152,8 @@ class System:
             def finish() -> Step:
                 return self.evaluate(self._nodal(displacement), state)
 
-            if self._linear and not is_last:
-                force = self._linear.force(displacement.reshape(-1, self.body.basis.dim), state).ravel()
+            if self.linear and not is_last:
+                force = self.linear.force(displacement.reshape(-1, self.body.basis.dim), state).ravel()
                 return Iterate(displacement, force, self.residual(force, load), finish)
             step = finish()
             return Iterate.of(step, self.residual(step.force.numpy().ravel(), load))
@@ -167,8 +167,8 @@ class System:
 
     def tangent_factor(self, displacement: Vector, state: State, is_rough: bool = False) -> Factor:
         def tangent_of(cells: slice) -> Tangent:
-            if self._linear and step:
-                return self._linear.tangent(state, step, STIFFNESS_FLOOR, cells)
+            if self.linear and step:
+                return self.linear.tangent(state, step, STIFFNESS_FLOOR, cells)
             body, own = self.body.of_cells(cells), {name: values[..., cells] for name, values in state.items()}
             tangent = body.tangent(nodal, own) if strain is None else body.tangent_at(strain[..., cells], own)
             tangent.diagonal().add_(body.properties.shear[..., None], alpha=STIFFNESS_FLOOR)
@@ -177,7 +177,7 @@ class System:
         self.work.factorisations += 1
         # The kernel finds the zz strain of plane stress many times faster than the torch code.
         nodal, is_thin = self._nodal(displacement), self.body.plane_stress is not None
-        step = self.evaluate(nodal, state) if self._linear or (is_thin and is_compiled(self.body.material)) else None
+        step = self.evaluate(nodal, state) if self.linear or (is_thin and is_compiled(self.body.material)) else None
         strain = self.body.mechanical_strain(step) if step and is_thin else None
         matrix = self.stiffness.assemble(tangent_of)
         return self.stiffness.factorise(matrix, is_rough)
@@ -227,10 +227,10 @@ class System:
         return forces
 
     def _elastic_force(self, displacement: Vector) -> Vector:
-        if not self._linear:
+        if not self.linear:
             return self.body.elastic_force(self._nodal(displacement)).numpy().ravel()
         small = ELASTIC_SCALE * displacement.reshape(-1, self.body.basis.dim)
-        return self._linear.force(small, self.body.at_rest().state).ravel() / ELASTIC_SCALE
+        return self.linear.force(small, self.body.at_rest().state).ravel() / ELASTIC_SCALE
 
     def _set_loads(self, fixed: np.ndarray, displacements: np.ndarray, forces: np.ndarray) -> None:
         self.fixed, patterns = np.flatnonzero(fixed), len(self.loading.patterns)
