@@ -21,10 +21,8 @@ class BlockCholesky(Cholesky):
         shape = (unknowns + np.diff(layout[0]).max(initial=0) + 1, -(-cases // CASES) * CASES)
         memory = np.zeros(shape[0] * shape[1] * forces.itemsize + CACHE_LINE, np.uint8)
         x = np.ndarray(shape, forces.dtype, memory, -memory.ctypes.data % CACHE_LINE)
-        is_fixed = np.ones(unknowns, bool)
-        is_fixed[order] = False
         x[:unknowns, :cases] = forces
-        x[:unknowns][is_fixed] = 0
+        x[self._structure.prescribed] = 0
         if len(order):
             panels = self._entries.values.astype(forces.dtype, copy=False)
             _substitute_many(layout, order, panels, x, unknowns, self._structure.largest_front)
